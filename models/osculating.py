@@ -1,0 +1,140 @@
+"""First-order J2 maps between mean and osculating equinoctial elements (Brouwer 1959, Lyddane 1963).
+
+Each correction is a Poisson bracket with Brouwer's generating function, taken by automatic differentiation.
+No term can be left out that way, and nothing divides by e or sin i.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+
+from models.elements import cartesian_to_equinoctial, equinoctial_to_cartesian, own_axes, polar_state
+from models.formula import Expression, Formula, formula, rotate
+from models.kepler import mean_longitude, true_longitude
+from models.secular import cos_inclination
+
+_INVERSE_ITERATIONS = 8  # Each gains a factor of about J2 / (1 - e).
+
+
+def _generating_function(
+    mean: Expression, longitude: Expression, body: Expression, long_period: bool
+) -> Expression:
+    a, ex, ey, hx, hy, _ = ca.vertsplit(mean)
+    cos, sin = ca.cos(longitude), ca.sin(longitude)
+    e_cos, e_sin = ex * cos + ey * sin, ex * sin - ey * cos
+    c = cos_inclination(mean)
+    along, across = (1 + c) * (hx * cos + hy * sin), (1 + c) * (hx * sin - hy * cos)
+    cos_2u, sin_2u = along**2 - across**2, 2 * along * across  # Both carry a factor sin^2 i.
+    terms = (3 * c**2 - 1) / 4 * (longitude - mean[5] + e_sin)
+    terms += (3 * sin_2u + 4 * sin_2u * e_cos - 2 * cos_2u * e_sin) / 8
+    if long_period:
+        sin_2argp = sin_2u * (e_cos**2 - e_sin**2) - 2 * cos_2u * e_cos * e_sin
+        terms -= (1 - 15 * c**2) / (1 - 5 * c**2) * sin_2argp / 32
+    p = a * (1 - ex**2 - ey**2)
+    return ca.sqrt(body[0] * p) * body[2] * (body[1] / p) ** 2 * terms
+
+
+def _brackets(mean: Expression, gradient: Expression, mu: Expression) -> Expression:
+    """Lagrange's planetary equations in equinoctial elements (Broucke and Cefola 1972)."""
+    a, ex, ey, hx, hy, _ = ca.vertsplit(mean)
+    by_a, by_ex, by_ey, by_hx, by_hy, by_longitude = ca.vertsplit(gradient)
+    eta, tilt = ca.sqrt(1 - ex**2 - ey**2), 1 + hx**2 + hy**2
+    beta = eta / (1 + eta)
+    tipping = tilt / (2 * eta) * (hx * by_hx + hy * by_hy)
+    turning = tilt / (2 * eta) * (ey * by_ex - ex * by_ey - by_longitude)
+    return ca.vertcat(
+        2 * a * by_longitude,
+        -eta * by_ey - ey * tipping - ex * beta * by_longitude,
+        eta * by_ex + ex * tipping - ey * beta * by_longitude,
+        hx * turning - tilt**2 / (4 * eta) * by_hy,
+        hy * turning + tilt**2 / (4 * eta) * by_hx,
+        -2 * a * by_a + beta * (ex * by_ex + ey * by_ey) + tipping,
+    ) / ca.sqrt(mu * a)
+
+
+def _correction(mean: Expression, longitude: Expression, body: Expression, long_period: bool) -> Expression:
+    free = ca.SX.sym("elements", 6)
+    angle = ca.SX.sym("longitude")
+    variables = ca.vertcat(free, angle)
+    direct = ca.gradient(_generating_function(free, angle, body, long_period), variables)
+    # The true longitude depends on the elements through Kepler's equation.
+    kepler = ca.gradient(mean_longitude(angle, free[1:3]) - free[5], variables)
+    gradient = direct[:6] - direct[6] / kepler[6] * kepler[:6]
+    return ca.substitute(_brackets(free, gradient, body[0]), variables, ca.vertcat(mean, longitude))
+
+
+def _calibrated_axis(
+    mean: Expression, osculating: Expression, longitude: Expression, body: Expression
+) -> Expression:
+    """The osculating a whose exact J2 energy equals the mean energy. Its error is otherwise O(J2^2)."""
+    oblateness = body[2] * body[1] ** 2
+    eta_cubed = (1 - ca.sumsqr(mean[1:3])) ** 1.5
+    level = 1 / mean[0] + oblateness * (3 * cos_inclination(mean) ** 2 - 1) / (2 * mean[0] ** 3 * eta_cubed)
+    sin_latitude = own_axes(osculating[3:5], longitude)[0, 2]
+    a_over_r = osculating[0] / polar_state(osculating, longitude, body[0])[0]
+    cubic = oblateness * (1 - 3 * sin_latitude**2) * a_over_r**3
+    inverse = 1 / osculating[0]
+    for _ in range(2):  # Newton's method on 1/a + cubic/a^3 = level, from a first-order start.
+        inverse -= (inverse + cubic * inverse**3 - level) / (1 + 3 * cubic * inverse**2)
+    return 1 / inverse
+
+
+@dataclass(frozen=True)
+class OsculatingMap:
+    """Short-period terms, with or without the long-period terms and the energy calibration."""
+
+    long_period: bool
+    calibrated: bool
+
+    def located(
+        self, mean: Expression, longitude: Expression, body: Expression
+    ) -> tuple[Expression, Expression]:
+        """Osculating elements and their true longitude, from SX mean elements and theirs."""
+        change = _correction(mean, longitude, body, self.long_period)
+        osculating = mean + change
+        # Lyddane's variables (e cos M, e sin M) keep second-order errors out of M, where perigee magnifies them.
+        along_track = change[5] * ca.vertcat(mean[2], -mean[1])
+        osculating[1:3] = rotate(osculating[1:3] + along_track, change[5])
+        longitude = true_longitude(osculating[5], osculating[1:3])
+        if self.calibrated:
+            osculating[0] = _calibrated_axis(mean, osculating, longitude, body)
+        return osculating, longitude
+
+    @cached_property
+    def to_osculating(self) -> Formula:
+        """(mean elements, body) -> osculating elements."""
+        return Formula(
+            lambda mean, body: self.located(mean, true_longitude(mean[5], mean[1:3]), body)[0], (6, 4)
+        )
+
+    @cached_property
+    def to_mean(self) -> Formula:
+        """(osculating elements, body) -> mean elements: the inverse of `to_osculating`, to rounding."""
+
+        def invert(osculating: Expression, body: Expression) -> Expression:
+            mean = osculating
+            for _ in range(_INVERSE_ITERATIONS):
+                mean = mean + (osculating - self.to_osculating(mean, body))
+            return mean
+
+        return Formula(invert, (6, 4))
+
+    def state(self, mean: Expression, body: Expression) -> Expression:
+        """The true ECI state for mean elements."""
+        return equinoctial_to_cartesian(self.to_osculating(mean, body), body)
+
+    def mean_elements(self, state: Expression, near_longitude: Expression, body: Expression) -> Expression:
+        """The mean elements of a true ECI state."""
+        return self.to_mean(cartesian_to_equinoctial(state, near_longitude, body), body)
+
+
+SHORT_PERIOD = OsculatingMap(long_period=False, calibrated=False)
+BROUWER = OsculatingMap(long_period=True, calibrated=False)
+CALIBRATED = OsculatingMap(long_period=False, calibrated=True)
+
+
+@formula(1)
+def critical_divisor(inclination: Expression) -> Expression:
+    """|1 - 5 cos^2 i|, by whose square Brouwer's long-period terms divide."""
+    return ca.fabs(1 - 5 * ca.cos(inclination) ** 2)

@@ -1,0 +1,65 @@
+"""The paper's analytic propagator at each level of accuracy, stepped in the chief's true anomaly."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+
+from models.formations import anchor_of
+from models.formula import Expression, Formula
+from models.kepler import true_longitude
+from models.osculating import BROUWER, CALIBRATED, SHORT_PERIOD, OsculatingMap
+from models.secular import coast_classical, coast_equinoctial, time_at
+from models.unit_sphere import relative_state, series_point, sphere_point
+
+
+@dataclass(frozen=True)
+class Theory:
+    """One level of accuracy. `map` links its mean elements to true states; `periodic` applies it to the output."""
+
+    map: OsculatingMap
+    periodic: bool = True
+    series: bool = False
+
+    def _point(self, mean: Expression, longitude: Expression, body: Expression) -> Expression:
+        if self.series:
+            return series_point(mean, body)
+        if self.periodic:
+            mean, longitude = self.map.located(mean, longitude, body)
+        return sphere_point(mean, longitude, body)
+
+    @cached_property
+    def chief_point(self) -> Formula:
+        """(true anomaly, classical mean elements at t = 0, body) -> the time, then the chief's sphere point."""
+
+        def locate(anomaly: Expression, chief: Expression, body: Expression) -> Expression:
+            time = time_at(anomaly, chief, body)
+            anchor = anchor_of(coast_classical(chief, time, body), body)
+            return ca.vertcat(time, self._point(anchor[:6], anchor[7] + anomaly, body))
+
+        return Formula(locate, (1, 6, 4))
+
+    @cached_property
+    def deputy_state(self) -> Formula:
+        """(`chief_point`, equinoctial mean elements at t = 0, body) -> RTN position and velocity."""
+
+        def locate(chief: Expression, deputy: Expression, body: Expression) -> Expression:
+            mean = coast_equinoctial(deputy, chief[0], body)
+            return relative_state(chief[1:], self._point(mean, true_longitude(mean[5], mean[1:3]), body))
+
+        return Formula(locate, (7, 6, 4))
+
+    def relative_state(
+        self, anomaly: Expression, chief: Expression, deputy: Expression, body: Expression
+    ) -> Expression:
+        """RTN position and velocity, for symbols or for arrays of anomalies and deputies that broadcast."""
+        return self.deputy_state(self.chief_point(anomaly, chief, body), deputy, body)
+
+
+THEORIES = {
+    "series": Theory(BROUWER, periodic=False, series=True),
+    "mean": Theory(BROUWER, periodic=False),
+    "short_period": Theory(SHORT_PERIOD),
+    "brouwer": Theory(BROUWER),
+    "calibrated": Theory(CALIBRATED),
+}

@@ -1,0 +1,24 @@
+"""Accelerations of the truth simulator, as CasADi expressions in ECI."""
+
+import casadi as ca
+
+from models.formula import Expression
+
+EARTH_ROTATION_RAD_S = 7.292115e-5
+
+
+def gravity(position: Expression, earth: Expression) -> Expression:
+    """Point mass and J2 about +Z, for earth = (mu, equatorial radius, J2)."""
+    inverse_squared = 1 / ca.sumsqr(position)
+    central = -earth[0] * inverse_squared * ca.sqrt(inverse_squared)
+    oblate = 1.5 * earth[2] * earth[1] ** 2 * inverse_squared * central
+    shared = central + oblate * (1 - 5 * position[2] ** 2 * inverse_squared)
+    return position * ca.vertcat(shared, shared, shared + 2 * oblate)
+
+
+def drag(
+    position: Expression, velocity: Expression, density: Expression, ballistic: Expression
+) -> Expression:
+    """Drag in air that turns with the Earth; `ballistic` is Cd A / m in m^2/kg."""
+    airspeed = velocity - EARTH_ROTATION_RAD_S * ca.vertcat(-position[1], position[0], 0)
+    return -0.5 * density * ballistic * ca.norm_2(airspeed) * airspeed
