@@ -32,15 +32,14 @@ class Flight:
 
     def coast_states(self, fired: int, times: ArrayLike) -> Array:
         """ECI states if only the first `fired` burns happen, from the last of those on."""
-        nodes = self.coasts[fired]
-        latest = float(np.max(times))
-        if latest > nodes[-1, 0] + 1.0:
-            onward = self.integrator.coast(nodes[-1, 1:], nodes[-1, 0], latest, self.earth)
-            nodes = np.concatenate((nodes, onward))
-        return self._step_from(nodes, times)
+        return self._step_from(self.coasts[fired], times)
 
     def _step_from(self, nodes: Array, times: ArrayLike) -> Array:
+        """One step from the node before each time, which is as accurate as the flight itself."""
         times = np.asarray(times, dtype=float)
+        if times.max() > nodes[-1, 0] + 1.0:
+            onward = self.integrator.coast(nodes[-1, 1:], nodes[-1, 0], float(times.max()), self.earth)
+            nodes = np.concatenate((nodes, onward))
         previous = nodes[np.maximum(np.searchsorted(nodes[:, 0], times, side="right") - 1, 0)]
         return self.integrator.step(previous, times - previous[..., 0], self.earth)
 

@@ -1,0 +1,1 @@
+"""Speed, memory and robustness, measured side by side with SciPy, cvxpy and plain multistart."""

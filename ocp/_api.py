@@ -1,0 +1,73 @@
+"""The public names of `ocp`. Everything else may change between releases."""
+
+from ocp.errors import InputError, NoPlanError, OcpWarning
+from ocp.files.opm import read_opm
+from ocp.files.plan_file import load_plan
+from ocp.files.scenario import example, load
+from ocp.graph.trajectory import Trajectory
+from ocp.plans.plan import Burn, DeputyPlan, Margin, Miss, Plan
+from ocp.plans.replay import Replay
+from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinGap, NoBurn, ThrustAxes
+from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares
+from ocp.statement.forces import Drag
+from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinSeparation, PassiveSafety, Waypoint
+from ocp.statement.placements import ElementDifferences, Formation, RelativeElements, RelativeState
+from ocp.statement.problem import Deputy, Problem
+from ocp.statement.protocols import Constraint, Cost, Force, Named, Satellite, Target
+from ocp.studies.compare import Comparison
+from ocp.studies.disperse import Dispersion
+from ocp.studies.propagate import Propagation
+from ocp.studies.sweep.sweep import Sweep, sweep
+
+__all__ = [
+    "Burn",
+    "Comparison",
+    "Constraint",
+    "Cost",
+    "Deputy",
+    "DeputyPlan",
+    "Dispersion",
+    "Drag",
+    "Earth",
+    "ElementDifferences",
+    "FiringPoints",
+    "Force",
+    "Formation",
+    "InputError",
+    "KeepOut",
+    "LeastTime",
+    "Margin",
+    "MaxBurn",
+    "MaxRange",
+    "MinGap",
+    "MinSeparation",
+    "Miss",
+    "Named",
+    "NoBurn",
+    "NoPlanError",
+    "OcpWarning",
+    "Orbit",
+    "PassiveSafety",
+    "Plan",
+    "Problem",
+    "Propagation",
+    "RelativeElements",
+    "RelativeState",
+    "Replay",
+    "Satellite",
+    "SumOfComponents",
+    "SumOfNorms",
+    "SumOfSquares",
+    "Sweep",
+    "Target",
+    "ThrustAxes",
+    "Trajectory",
+    "Waypoint",
+    "Window",
+    "example",
+    "load",
+    "load_plan",
+    "read_opm",
+    "sweep",
+]

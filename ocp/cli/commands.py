@@ -1,0 +1,273 @@
+"""The subcommands. Each reads its arguments, makes one call to the library, and prints."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import ocp
+from ocp.cli.arguments import Outputs, announce, parse_axes, parse_counts
+from ocp.errors import NoPlanError
+from ocp.files.examples import example_text, example_texts
+from ocp.files.reading import parse_toml
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Scenario = Annotated[Path, typer.Argument(metavar="FILE", help="A scenario in TOML; see ocp example.")]
+PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.json", help="A plan that ocp solve wrote.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write files and figures into this folder.")]
+Refine = Annotated[bool, typer.Option(help="Correct plans against the truth simulator.")]
+_COUNTS_HELP = "Burn counts, such as 2-6 or 2,4."
+
+
+def _show(result: Any, as_json: bool, content: Callable[[], Any] | None = None) -> None:
+    print(json.dumps((content or result.to_dict)(), indent=2, allow_nan=False) if as_json else result)
+
+
+@contextmanager
+def _solving(as_json: bool) -> Iterator[None]:
+    """Keep the solver's log off standard output, and say in JSON too that there is no plan."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except NoPlanError as error:
+        from ocp.files.plan_file import failure_to_dict
+
+        if as_json:
+            print(json.dumps(failure_to_dict(error), indent=2))
+        raise
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(ocp.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Plan minimum-fuel impulsive manoeuvres for satellite formations under J2."""
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="NAME")] = None, as_json: Json = False
+) -> None:
+    """List the bundled scenarios, or print one."""
+    if name is not None:
+        text = example_text(name)
+        print(json.dumps(parse_toml(text, name), indent=2) if as_json else text.rstrip("\n"))
+        return
+    summaries = {key: text.partition("\n")[0].lstrip("# ") for key, text in example_texts().items()}
+    width = max(map(len, summaries))
+    print(
+        json.dumps(summaries, indent=2)
+        if as_json
+        else "\n".join(f"{key:<{width}}  {text}" for key, text in summaries.items())
+    )
+
+
+@app.command()
+def solve(
+    file: Scenario,
+    impulses: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The most burns for each deputy.")
+    ] = None,
+    refine: Refine = True,
+    out: Out = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Print IPOPT's log on standard error.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest plan, and fly it in the truth simulator."""
+    outputs = Outputs(out, file, "plan.json", "transfer.png", "primer.png")
+    with _solving(as_json):
+        plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose)
+    _show(plan, as_json)
+    outputs.write("plan.json", plan.save)
+    outputs.write("transfer.png", lambda path: plan.replay().plot(path))
+    if plan.lower_bound_m_s is not None:
+        outputs.write("primer.png", plan.plot_primer)
+    raise typer.Exit(int(plan.status != "solved"))
+
+
+@app.command()
+def replay(
+    file: PlanFile,
+    burns: Annotated[
+        str, typer.Option(metavar="KIND", help="physical, or mean for the paper's mean-velocity burns.")
+    ] = "physical",
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Fly a saved or edited plan, with no solving."""
+    outputs = Outputs(out, file, "replayed.json", "transfer.png")
+    flown = ocp.load_plan(file).replay(burns.lower())  # type: ignore[arg-type]
+    _show(flown.plan, as_json)
+    outputs.write("replayed.json", flown.plan.save)
+    outputs.write("transfer.png", flown.plot)
+
+
+@app.command()
+def compare(
+    file: Scenario,
+    impulses: Annotated[str, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)] = "2-6",
+    refine: Refine = True,
+    tolerance: Annotated[
+        float, typer.Option(help="The fraction above the best cost that is good enough.")
+    ] = 0.01,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Compare the cost of different numbers of burns."""
+    outputs = Outputs(out, file, "plan-*.json", "compare.png")
+    comparison = ocp.load(file).compare(parse_counts(impulses), refine=refine, tolerance=tolerance)
+    _show(comparison, as_json, comparison.to_list)
+    for count, plan in comparison.plans.items():
+        outputs.write(f"plan-{count}.json", plan.save)
+    outputs.write("compare.png", comparison.plot)
+    if comparison.recommended is None:
+        raise NoPlanError("none of these burn counts gives a plan that holds")
+
+
+@app.command()
+def propagate(
+    file: Scenario,
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help="series, mean, short_period, brouwer or calibrated.")
+    ] = "calibrated",
+    points: Annotated[
+        int | None, typer.Option(metavar="N", help="How many points; default 180 an orbit.")
+    ] = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show analytic relative motion beside the truth. No target is needed."""
+    outputs = Outputs(out, file, "propagation.csv", "propagation.png")
+    propagation = ocp.load(file).propagate(model, points=points)
+    _show(propagation, as_json)
+    outputs.write("propagation.csv", propagation.save_csv)
+    outputs.write("propagation.png", propagation.plot)
+
+
+@app.command()
+def sweep(
+    file: Scenario,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUES", help="Such as chief.e=0:0.8:0.1 or target.rho_km=10,20; repeatable."
+        ),
+    ] = None,
+    impulses: Annotated[str | None, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)] = None,
+    refine: Refine = True,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder of the table; a rerun resumes it.")
+    ] = Path("sweep"),
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; default all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a grid of scenarios into a CSV table and a plot."""
+    outputs = Outputs(out, file, "sweep.csv", "sweep.json", "sweep.png")
+    counts = None if impulses is None else parse_counts(impulses)
+    result = ocp.sweep(
+        ocp.load(file),
+        parse_axes(vary or ()),
+        out=out,
+        impulses=counts,
+        refine=refine,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    _show(result, as_json)
+    outputs.write("sweep.png", result.plot)
+    if "solved" not in result.to_dict()["statuses"]:
+        raise NoPlanError(f"no case was solved; the first says: {next(result.rows())['reason']}")
+
+
+def _sigma(text: str) -> Any:
+    return typer.Option(metavar="SIGMA", help=f"Standard deviation of {text}.")
+
+
+@app.command()
+def disperse(
+    file: PlanFile,
+    samples: Annotated[int, typer.Option(metavar="N")] = 1000,
+    size_percent: Annotated[float | None, _sigma("each burn's size")] = None,
+    pointing_deg: Annotated[float | None, _sigma("pointing, about each axis across a burn")] = None,
+    timing_s: Annotated[float | None, _sigma("each burn's time")] = None,
+    position_m: Annotated[float | None, _sigma("the initial position, on each axis")] = None,
+    velocity_m_s: Annotated[float | None, _sigma("the initial velocity, on each axis")] = None,
+    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Fly a plan many times with random errors; with none given, 1%, 1 deg and 1 s."""
+    outputs = Outputs(out, file, "dispersion.csv", "dispersion.png")
+    dispersion = ocp.load_plan(file).disperse(
+        samples,
+        seed=seed,
+        size_percent=size_percent,
+        pointing_deg=pointing_deg,
+        timing_s=timing_s,
+        position_m=position_m,
+        velocity_m_s=velocity_m_s,
+    )
+    _show(dispersion, as_json)
+    outputs.write("dispersion.csv", dispersion.save_csv)
+    outputs.write("dispersion.png", dispersion.plot)
+
+
+@app.command()
+def export(
+    file: PlanFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")] = Path("export"),
+    formats: Annotated[
+        str, typer.Option("--format", metavar="KINDS", help="Any of opm, oem and csv.")
+    ] = "opm,oem,csv",
+    step_s: Annotated[float, typer.Option(metavar="SECONDS", help="The longest time between states.")] = 60.0,
+    epoch: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The date of t = 0, if the scenario has none.")
+    ] = None,
+    mass_kg: Annotated[
+        float | None, typer.Option(metavar="MASS", help="Each deputy's initial mass, for the OPM.")
+    ] = None,
+    isp_s: Annotated[
+        float | None, typer.Option(metavar="ISP", help="The specific impulse, for the OPM.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a plan as CCSDS OPM and OEM files, and CSV."""
+    Outputs(out, file, "*.opm", "*.oem", "burns.csv", "trajectory.csv")
+    written = ocp.load_plan(file).export(
+        out, formats.split(","), step_s=step_s, epoch=epoch, mass_kg=mass_kg, isp_s=isp_s
+    )
+    for path in written:
+        announce(path)
+    if as_json:
+        print(json.dumps([str(path) for path in written], indent=2))
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from ocp.files.schema import scenario_schema
+
+    print(json.dumps(scenario_schema(), indent=1))

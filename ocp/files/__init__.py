@@ -1,0 +1,1 @@
+"""Scenario, plan, CSV and CCSDS files."""

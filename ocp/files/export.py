@@ -1,0 +1,130 @@
+"""A plan as files for other tools. Files are named by number, so that no deputy's name chooses a path."""
+
+import datetime
+import math
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from models.formula import Array
+from models.frames import eci_to_relative
+from models.truth.flight import Flight
+from ocp import limits
+from ocp.errors import InputError, OcpWarning
+from ocp.files.ccsds import Setting, oem_lines, opm_lines
+from ocp.files.writing import replacing, write_csv
+from ocp.plans.plan import PathLike, Plan
+from ocp.statement.epochs import Epoch
+from ocp.statement.keys import Key, Table
+
+_UNDATED = "2000-01-01T12:00:00"
+_BURN_COLUMNS = [
+    "deputy",
+    "burn",
+    "time_s",
+    "chief_true_anomaly_deg",
+    *(f"delta_v_{axis}_m_s" for axis in "rtnxyz"),
+]
+_STATE_COLUMNS = ["deputy", "coast", "time_s"] + [
+    f"{axis}_{unit}" for axes in ("xyz", "rtn") for unit in ("m", "m_s") for axis in axes
+]
+
+
+class Options(Table):
+    """The arguments of `Plan.export`."""
+
+    KEYS = (
+        Key("formats", "", "", str, (0,), choices=("opm", "oem", "csv"), required=True),
+        Key("step", "s", "the longest time between states", positive=True, required=True),
+        Key("epoch", "", "", datetime.datetime),
+        Key("mass", "kg", "", positive=True),
+        Key("isp_s", "", "", positive=True),
+    )
+
+
+def _setting(plan: Plan, given: str | None) -> Setting:
+    chief, (mu, radius, j2) = plan.problem.chief, plan.problem.earth._constants().tolist()
+    comments = [
+        f"Point mass and J2 about the frame's Z axis, which is taken as fixed: GM = {mu / 1e9!r} km**3/s**2,",
+        f"radius = {radius / 1e3!r} km, J2 = {j2!r}."
+        + " Further forces were flown too." * bool(plan.problem.forces),
+    ]
+    if plan.status != "solved" or not plan.refined:
+        comments.append(f"This plan misses its target by {plan.miss}.")
+    if given is not None and chief.epoch is not None:
+        raise InputError("epoch", f"the plan's scenario already has one, {chief.epoch}")
+    if given is None and chief.epoch is None:
+        warnings.warn(f"the scenario has no epoch, so t = 0 is dated {_UNDATED}", OcpWarning, stacklevel=4)
+        comments.append("The scenario has no epoch; this one is a placeholder.")
+    return Setting(
+        Epoch.parse(given or chief.epoch or _UNDATED, chief.time_system or "UTC"),
+        chief.frame or "GCRF",
+        comments,
+    )
+
+
+def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
+    """Rows of (time, ECI state) on each coast, at whole nanoseconds. A coast of no length has one row."""
+    coasts = []
+    for fired, nodes in enumerate(flight.coasts):
+        begin, stop = nodes[0, 0], min(nodes[-1, 0], end)
+        times = np.unique(np.linspace(begin, stop, max(math.ceil((stop - begin) / step), 7) + 1).round(9))
+        coasts.append(np.c_[times, flight.coast_states(fired, times)])
+    return coasts
+
+
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    with replacing(path) as file:
+        file.writelines(f"{line}\n".encode("ascii") for line in lines)
+
+
+def export(plan: Plan, folder: PathLike, options: Options) -> list[Path]:
+    """See `Plan.export`."""
+    formats, step, world = options._si["formats"], options._si["step"], plan.replay()._world
+    folder, written = Path(folder), []
+    sampling = "oem" in formats or "csv" in formats
+    limits.check("step_s", sampling * world.end / step * len(plan.deputies), limits.SAMPLES, "states")
+    coasts = [_sampled(flight, world.end, step) for flight in (world.chief, *world.flights) if sampling]
+
+    def path(name: str) -> Path:
+        written.append(folder / name)
+        return written[-1]
+
+    if "opm" in formats or "oem" in formats:
+        setting = _setting(plan, options._si.get("epoch"))
+        satellites = [("chief", "chief", plan.chief_position_m + plan.chief_velocity_m_s, ())] + [
+            (f"deputy-{number}", each.name, each.position_m + each.velocity_m_s, each.burns)
+            for number, each in enumerate(plan.deputies, 1)
+        ]
+        for index, (stem, name, state, burns) in enumerate(satellites):
+            if "opm" in formats:
+                _write_lines(
+                    path(f"{stem}.opm"),
+                    opm_lines(setting, name, state, burns, options.mass_kg, options.isp_s),
+                )
+            if "oem" in formats:
+                _write_lines(path(f"{stem}.oem"), oem_lines(setting, name, coasts[index]))
+    if "csv" in formats:
+        burn_rows = (
+            [
+                each.name,
+                number,
+                burn.time_s,
+                burn.chief_true_anomaly_deg,
+                *burn.delta_v_rtn_m_s,
+                *burn.delta_v_eci_m_s,
+            ]
+            for each in plan.deputies
+            for number, burn in enumerate(each.burns, 1)
+        )
+        write_csv(path("burns.csv"), _BURN_COLUMNS, burn_rows)
+        state_rows = (
+            [each.name, fired, *row]
+            for each, own in zip(plan.deputies, coasts[1:])
+            for fired, coast in enumerate(own)
+            for row in np.c_[coast, eci_to_relative(world.chief.states(coast[:, 0]), coast[:, 1:])].tolist()
+        )
+        write_csv(path("trajectory.csv"), _STATE_COLUMNS, state_rows)
+    return written

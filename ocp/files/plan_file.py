@@ -1,0 +1,282 @@
+"""Plan files: JSON that carries its scenario, so that it replays alone."""
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocp import limits
+from ocp.errors import InputError, NoPlanError, OcpWarning, within
+from ocp.files.reading import parse_json, read_text
+from ocp.files.scenario import as_table, placement_from, problem_from
+from ocp.files.scenario_writer import functions_of, scenario_of
+from ocp.plans.plan import Burn, DeputyPlan, Margin, Miss, Plan, Unrefined
+from ocp.statement.keys import Key, Table
+from ocp.statement.placements import Placement
+from ocp.statement.problem import Problem
+from ocp.statement.protocols import Force, name_of
+from ocp.text import printable
+
+FORMAT = 1
+
+
+def failure_to_dict(error: NoPlanError) -> dict[str, Any]:
+    """What stands in a plan's place in JSON output when there is none."""
+    return {
+        "format": FORMAT,
+        "status": "no_plan",
+        "message": str(error),
+        "conflicts": list(error.conflicts),
+        "miss_m": error.miss_m if error.miss_m is None or math.isfinite(error.miss_m) else None,
+        "total_delta_v_m_s": None,
+        "lower_bound_m_s": None,
+        "deputies": [],
+    }
+
+
+def _listed(record: Any) -> dict[str, Any]:
+    return {
+        name: list(value) if isinstance(value, tuple) else value for name, value in asdict(record).items()
+    }
+
+
+def plan_to_dict(plan: Plan) -> dict[str, Any]:
+    """See docs/files.md."""
+    stated = {each.name: each.target for each in plan.problem._fleet()}
+    deputies = []
+    for deputy in plan.deputies:
+        entry = {
+            "name": deputy.name,
+            "position_m": list(deputy.position_m),
+            "velocity_m_s": list(deputy.velocity_m_s),
+            "burns": [_listed(burn) for burn in deputy.burns],
+            "miss": asdict(deputy.miss),
+            "slot": deputy.slot,
+        }
+        if deputy.target != stated[deputy.slot] or not isinstance(deputy.target, Placement):
+            chosen = (
+                deputy.target if isinstance(deputy.target, Placement) else plan.replay()._arrival(deputy.name)
+            )
+            entry["chosen_target"] = chosen.to_dict()
+        deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
+    absent = {
+        role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()
+    } | plan._absent
+    return {
+        "format": FORMAT,
+        "status": plan.status,
+        "message": plan.message,
+        "total_delta_v_m_s": plan.total_delta_v_m_s,
+        "cost": plan.cost,
+        "lower_bound_m_s": plan.lower_bound_m_s,
+        "bound_note": plan.bound_note,
+        "final_time_s": plan.final_time_s,
+        "unrefined": plan.unrefined and asdict(plan.unrefined),
+        "chief": {"position_m": list(plan.chief_position_m), "velocity_m_s": list(plan.chief_velocity_m_s)},
+        "deputies": deputies,
+        "constraints": [asdict(margin) for margin in plan.margins],
+        "scenario": scenario_of(plan.problem),
+    } | ({"python_only": absent} if absent else {})
+
+
+def _vector(stem: str, unit: str, required: bool = True) -> Key:
+    return Key(stem, unit, "three components", shape=(3,), required=required)
+
+
+class _State(Table):
+    KEYS = (_vector("position", "m"), _vector("velocity", "m_s"))
+
+
+class _Burn(Table):
+    KEYS = (
+        Key("time", "s", "when the burn fires", required=True, non_negative=True),
+        Key("chief_true_anomaly", "deg", ""),
+        _vector("delta_v_rtn", "m_s"),
+        _vector("delta_v_eci", "m_s", required=False),
+        Key("weight", "", "", positive=True),
+    )
+
+
+class _Miss(Table):
+    KEYS = (Key("position", "m", "the miss", required=True), Key("velocity", "m_s", ""))
+
+
+class _Unrefined(Table):
+    KEYS = (
+        Key("total_delta_v", "m_s", "the total", required=True),
+        Key("miss", "", "the miss", dict, required=True),
+    )
+
+
+class _Margin(Table):
+    KEYS = (
+        Key("margin", "", "the room left", required=True),
+        *(Key(stem, "", "text", str, required=True) for stem in ("name", "unit", "deputy")),
+    )
+
+
+class _Deputy(Table):
+    KEYS = (
+        Key("name", "", "the deputy's name", str, required=True),
+        *_State.KEYS,
+        Key("burns", "", "the burns, if only []", dict, (0,), required=True),
+        Key("slot", "", "", str),
+        *(Key(stem, "", "", dict) for stem in ("miss", "chosen_target", "variables")),
+    )
+
+
+class _Document(Table):
+    KEYS = (
+        Key("format", "", "the file's format number", int, required=True),
+        Key("status", "", "", str, choices=("solved", "missed")),
+        Key("final_time", "s", "when the target holds", required=True, non_negative=True),
+        Key("total_delta_v", "m_s", ""),
+        Key("lower_bound", "m_s", ""),
+        Key("cost", "", ""),
+        *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
+        *(
+            Key(stem, "", "a table that ocp solve writes", dict, required=True)
+            for stem in ("chief", "scenario")
+        ),
+        *(Key(stem, "", "", dict) for stem in ("unrefined", "python_only")),
+    )
+
+
+def _read(kind: Any, key: str, value: Any) -> Any:
+    with within(key):
+        return kind._from(as_table(value))
+
+
+def _miss(value: Any) -> Miss:
+    table = _read(_Miss, "miss", value)
+    return Miss(table.position_m, table.velocity_m_s)
+
+
+def _deputy(table: _Deputy, problem: Problem, final_time: float) -> DeputyPlan:
+    limits.check("burns", len(table._si["burns"]), limits.BURNS, "burns")
+    burns = []
+    for number, entry in enumerate(table._si["burns"], 1):
+        burn = _read(_Burn, f"burns[{number}]", entry)
+        if burn.time_s > final_time + 1e-6:
+            raise InputError(f"burns[{number}].time_s", f"is after final_time_s, {final_time:.9g} s")
+        anomaly = math.nan if burn.chief_true_anomaly_deg is None else burn.chief_true_anomaly_deg
+        eci = burn.delta_v_eci_m_s or (math.nan,) * 3
+        burns.append(
+            Burn(min(burn.time_s, final_time), anomaly, burn.delta_v_rtn_m_s, eci, burn.weight or 1.0)
+        )
+    stated = {each.name: each.target for each in problem._fleet()}
+    slot = table.slot or table.name
+    if slot not in stated:
+        raise InputError("slot", f"{slot!r} is not a deputy of the plan's scenario")
+    target: Any = stated[slot]
+    if "chosen_target" in table._si:
+        with within("chosen_target"):
+            target = placement_from(table._si["chosen_target"])
+    if target is None or None in target._entries():
+        raise InputError("chosen_target", "is missing, and the scenario does not fix the target")
+    number_key = Key("variables", "", "")
+    variables = {
+        name: number_key.clean("variables", value, ())
+        for name, value in table._si.get("variables", {}).items()
+    }
+    miss = _miss(table._si["miss"]) if "miss" in table._si else Miss(math.nan, None)
+    ordered = tuple(sorted(burns, key=lambda burn: burn.time_s))
+    return DeputyPlan(
+        table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables
+    )
+
+
+def _entries(table: dict[str, Any], key: str) -> list[Any]:
+    entries = table.pop(key, [])
+    if not isinstance(entries, list):
+        raise InputError(key, "must be a list")
+    return entries
+
+
+def plan_from(document: Any, forces: Sequence[Force] = ()) -> Plan:
+    """A plan exactly as a file states it."""
+    if not isinstance(document, dict):
+        raise InputError(
+            "plan", "must be one JSON object; from the list that ocp compare prints, save one entry"
+        )
+    table = as_table(document)
+    if isinstance(table.get("format"), int) and table["format"] != FORMAT:
+        raise InputError(
+            "format", f"this release reads plan format {FORMAT}, not {table['format']}; upgrade formation-ocp"
+        )
+    if table.get("status") == "no_plan":
+        raise InputError("status", "this file records that no plan was found; there is nothing to fly")
+    listed, margins = _entries(table, "deputies"), _entries(table, "constraints")
+    head = _Document._from(table)
+    with within("scenario"):
+        problem = problem_from(head._si["scenario"], None)
+    names = Key("python_only", "", "", str)
+    absent = {
+        role: list(names.clean("python_only", each, (0,)))
+        for role, each in head._si.get("python_only", {}).items()
+    }
+    if forces:
+        problem = problem.replace(forces=(*problem.forces, *forces))
+        absent.pop("forces", None)
+    if len(listed) != len(problem._fleet()):
+        raise InputError(
+            "deputies", f"lists {len(listed)}, but the plan's scenario has {len(problem._fleet())}"
+        )
+    deputies = []
+    for number, entry in enumerate(listed, 1):
+        deputy = _read(_Deputy, f"deputies[{number}]", entry)
+        with within(f"deputies[{number}]"):
+            deputies.append(_deputy(deputy, problem, head.final_time_s))
+    chief, unrefined = _read(_State, "chief", head._si["chief"]), None
+    if "unrefined" in head._si:
+        before = _read(_Unrefined, "unrefined", head._si["unrefined"])
+        unrefined = Unrefined(before.total_delta_v_m_s, _miss(before._si["miss"]))
+    return Plan(
+        problem=problem,
+        status=head.status or "solved",
+        message=head.message or "",
+        final_time_s=head.final_time_s,
+        chief_position_m=chief.position_m,
+        chief_velocity_m_s=chief.velocity_m_s,
+        deputies=tuple(deputies),
+        cost=head.cost or 0.0,
+        lower_bound_m_s=head.lower_bound_m_s,
+        bound_note=head.bound_note or "",
+        margins=tuple(Margin(**_read(_Margin, "constraints", each).to_dict()) for each in margins),
+        unrefined=unrefined,
+        _absent=absent,
+    )
+
+
+def _derived(plan: Plan) -> dict[str, np.ndarray]:
+    """The values that follow from a plan's times and RTN components, each over the change that shows an edit."""
+    burns = [burn for deputy in plan.deputies for burn in deputy.burns]
+    return {
+        "delta_v_eci_m_s": np.array([np.divide(burn.delta_v_eci_m_s, 1e-7) for burn in burns]),
+        "chief_true_anomaly_deg": np.array([burn.chief_true_anomaly_deg / 1e-6 for burn in burns]),
+        "miss": np.array([deputy.miss.position_m / 2e-3 for deputy in plan.deputies]),
+    }
+
+
+def load_plan(path: str | os.PathLike[str], forces: Sequence[Force] = ()) -> Plan:
+    """Read a plan file. If it has been edited, its miss and status are measured again.
+
+    `forces` supplies any Python forces that the plan was refined against, which a file cannot carry.
+    """
+    saved = plan_from(parse_json(read_text(Path(path)), str(path)), forces)
+    if "forces" in saved._absent:
+        return saved
+    flown = saved.replay().plan
+    stated, measured = _derived(saved), _derived(flown)
+    stale = [key for key in stated if not np.all(np.abs(stated[key] - measured[key]) < 1)]
+    if not stale or (stale == ["miss"] and "targets" in saved._absent and flown.miss.arrives):
+        return saved
+    if "miss" not in stale and not any(np.isnan(stated[key]).any() for key in stale):
+        ignored = f"{printable(str(path))}: {' and '.join(stale)} was changed, but burns follow time_s and delta_v_rtn_m_s alone"
+        warnings.warn(ignored, OcpWarning, stacklevel=2)
+    return replace(flown, _absent=saved._absent)

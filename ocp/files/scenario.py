@@ -1,0 +1,185 @@
+"""Scenario files: from TOML tables to a `Problem`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ocp import limits
+from ocp.errors import InputError, within
+from ocp.files.examples import example_text
+from ocp.files.reading import lower_keys, parse_toml, read_text
+from ocp.files.tables import CONSTRAINT_STEMS, NAME, OPM, Burns, Constraints, CostTable, Fleet, Model
+from ocp.statement.costs import COSTS
+from ocp.statement.forces import Drag
+from ocp.statement.keys import find_key
+from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.path_constraints import PassiveSafety, Waypoint
+from ocp.statement.placements import PLACEMENTS, Placement
+from ocp.statement.problem import AT, Deputy, Problem
+from ocp.statement.protocols import BuiltIn
+from ocp.text import printable, suggestion
+
+FORMAT = 1
+TABLES = (
+    "chief",
+    "start",
+    "target",
+    "window",
+    "burns",
+    "model",
+    "earth",
+    "constraints",
+    "cost",
+    "drag",
+    "fleet",
+    "deputies",
+)
+DEPUTY_KEYS = ("name", "start", "target", "constraints")
+
+
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Read a scenario file."""
+    path = Path(path)
+    return problem_from(parse_toml(read_text(path), str(path)), path.parent)
+
+
+def example(name: str) -> Problem:
+    """A bundled scenario; `ocp example` lists them."""
+    return problem_from(parse_toml(example_text(name), name), None)
+
+
+def as_table(value: Any, known: tuple[str, ...] | None = None) -> dict[str, Any]:
+    """A table with lower-case keys, all of them `known` if that is given."""
+    if not isinstance(value, Mapping):
+        raise InputError("", "must be a table of keys" + ", with single brackets" * isinstance(value, list))
+    table = lower_keys(value.items())
+    for name in table if known else ():
+        if name not in known:  # type: ignore[operator]
+            raise InputError(printable(name)[:80], f"unknown table or key; {suggestion(name, known or ())}")
+    return table
+
+
+def _from_opm(table: dict[str, Any], folder: Path | None) -> Orbit:
+    from ocp.files.opm import read_opm
+
+    if len(table) > 1:
+        raise InputError(next(name for name in table if name != "opm"), "cannot be given with opm; keep one")
+    if folder is None:
+        raise InputError("opm", "can be used only in a scenario file")
+    return read_opm(folder / OPM.clean("opm", table["opm"], ()))
+
+
+def placement_from(value: Any, extra: tuple[Any, ...] = ()) -> Placement:
+    """The one kind of placement that a table's keys belong to."""
+    table, kinds = as_table(value), {}
+    keys = [key for kind in PLACEMENTS for key in kind.KEYS]
+    for name in table:
+        key = find_key(name, [*keys, *extra])
+        kinds[next(kind for kind in PLACEMENTS if key in kind.KEYS)] = name
+    if not kinds:
+        raise InputError(
+            "",
+            "is empty; give rho_km and alpha_deg, element differences, roe_m, or position_m and velocity_m_s",
+        )
+    if len(kinds) > 1:
+        first, second = list(kinds.values())[:2]
+        raise InputError(
+            second, f"cannot be given with {first}: they are two forms of one placement; keep one form"
+        )
+    return next(iter(kinds))._from(table)
+
+
+def _constraints(value: Any) -> list[BuiltIn]:
+    table = Constraints._from(as_table(value))
+    written, found = dict(table._written), []
+    if "passive_safety" in written or "passive_safety_orbits" in written:
+        sphere = "passive_safety" if "passive_safety" in written else "keep_out"
+        if sphere not in written:
+            raise InputError(
+                "passive_safety_orbits", "needs keep_out_m, or a radius of its own in passive_safety_m"
+            )
+        table._one_of("passive_safety_orbits")
+        (name, radius), (_, orbits) = written[sphere], written["passive_safety_orbits"]
+        limits.check("passive_safety_orbits", orbits, limits.ORBITS, "orbits")
+        found.append(PassiveSafety._from({name.replace(sphere, "radius"): radius, "orbits": orbits}))
+    for stem, kind, own in CONSTRAINT_STEMS:
+        if stem in written and kind is not PassiveSafety:
+            name, given = written[stem]
+            try:
+                found.append(kind._from({own + name.removeprefix(stem): given}))
+            except InputError as error:
+                raise InputError(name, error.reason) from None
+    for number, waypoint in enumerate(table._si.get("waypoints", ()), 1):
+        with within(f"waypoints[{number}]"):
+            found.append(Waypoint._from(as_table(waypoint)))
+    return found
+
+
+def _deputy_fields(tables: dict[str, Any], folder: Path | None) -> tuple[dict[str, Any], str | None]:
+    """The start, target and constraints, and when the target holds."""
+    fields: dict[str, Any] = {}
+    at = None
+    if "start" in tables:
+        with within("start"):
+            start = as_table(tables["start"])
+            fields["start"] = _from_opm(start, folder) if "opm" in start else placement_from(start, (OPM,))
+    if "target" in tables:
+        with within("target"):
+            target = as_table(tables["target"])
+            at = AT.clean("at", target.pop("at"), ()) if "at" in target else None
+            fields["target"] = placement_from(target, (AT,))
+    with within("constraints"):
+        fields["constraints"] = _constraints(tables.get("constraints", {}))
+    return fields, at
+
+
+def problem_from(document: Any, folder: Path | None) -> Problem:
+    """A problem from parsed tables. `folder` is where the files that they name are."""
+    tables = as_table(document, (*TABLES, "format"))
+    if tables.get("format", FORMAT) != FORMAT:
+        raise InputError(
+            "format", f"this release reads scenario format {FORMAT}; a later one needs an upgrade"
+        )
+    if "chief" not in tables:
+        raise InputError("chief", "is missing; run ocp example to see complete scenarios")
+
+    def read(name: str, kind: Any) -> Any:
+        with within(name):
+            table = as_table(tables.get(name, {}))
+            return _from_opm(table, folder) if kind is Orbit and "opm" in table else kind._from(table)
+
+    chief = read("chief", Orbit)
+    fields, at = _deputy_fields(tables, folder)
+    listed = tables.get("deputies", [])
+    if not isinstance(listed, list):
+        raise InputError("deputies", "needs double brackets, [[deputies]], once for each deputy")
+    limits.check("deputies", len(listed), limits.DEPUTIES, "deputies")
+    deputies = []
+    for number, entry in enumerate(listed, 1):
+        with within(f"deputies[{number}]"):
+            entry = as_table(entry, DEPUTY_KEYS)
+            own, own_at = _deputy_fields(entry, folder)
+            if "start" not in own:
+                raise InputError("start", "is missing")
+            deputies.append(Deputy(NAME.clean("name", entry.get("name", f"deputy {number}"), ()), **own))
+            at = own_at if own_at == "last_burn" else at
+    burns, cost, fleet = read("burns", Burns), read("cost", CostTable).to_dict(), read("fleet", Fleet)
+    kind = COSTS[cost.pop("kind", "norms")]
+    if cost and not kind.KEYS:
+        raise InputError(f"cost.{next(iter(cost))}", 'needs kind = "time"')
+    with within("cost"):
+        fields["cost"] = kind._from(cost)
+    return Problem(
+        chief,
+        window=read("window", Window),
+        at=at or "window_end",  # type: ignore[arg-type]
+        impulses=burns.count,
+        weights=burns.weights,
+        elements=read("model", Model).elements or "nonsingular",
+        earth=read("earth", Earth),
+        forces=[read("drag", Drag)] if "drag" in tables else [],
+        deputies=deputies,
+        **fleet.to_dict(),
+        **fields,
+    )

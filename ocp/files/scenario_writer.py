@@ -1,0 +1,125 @@
+"""From a `Problem` back to scenario tables, and the Python functions that tables cannot hold."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ocp.files.tables import CONSTRAINT_STEMS
+from ocp.statement.costs import COSTS, SumOfNorms
+from ocp.statement.forces import Drag
+from ocp.statement.path_constraints import Waypoint
+from ocp.statement.placements import Placement
+from ocp.statement.problem import Deputy, Problem
+from ocp.statement.task import Reference
+
+
+def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[Any]]:
+    """The table, and what is left over: functions, and any second constraint of one kind."""
+    table: dict[str, Any] = {}
+    used, left = set(), []
+    for each in constraints:
+        stems = {
+            stem: own for stem, kind, own in CONSTRAINT_STEMS if type(each) is kind and own in each._written
+        }
+        if type(each) is Waypoint:
+            table.setdefault("waypoints", []).append(each.to_dict())
+        elif not stems or used & stems.keys():
+            left.append(each)
+        else:
+            used |= stems.keys()
+            given = each.to_dict()
+            table |= {
+                stem + each._name(own).removeprefix(own): given[each._name(own)]
+                for stem, own in stems.items()
+            }
+    return table, left
+
+
+def _first_drag(problem: Problem) -> Any:
+    return next((force for force in problem.forces if type(force) is Drag), None)
+
+
+def functions_of(problem: Problem) -> dict[str, list[Any]]:
+    """The parts that `scenario_of` leaves out, by role."""
+    forces = list(problem.forces)
+    if _first_drag(problem) is not None:
+        forces.remove(_first_drag(problem))
+    fleet = problem._fleet()
+    found = {
+        "cost": [problem.cost] * (type(problem.cost) not in COSTS.values()),
+        "targets": [each.target for each in fleet if not isinstance(each.target, Placement | None)],
+        "constraints": [
+            part for owner in (problem, *fleet) for part in _constraint_table(owner.constraints)[1]
+        ],
+        "forces": forces,
+    }
+    return {role: parts for role, parts in found.items() if parts}
+
+
+def with_functions(problem: Problem, original: Problem) -> Problem:
+    """A problem that was read from the original's tables, with the original's functions put back."""
+    functions = functions_of(original)
+    if not functions:
+        return problem
+
+    def restored(new: Any, old: Any) -> dict[str, Any]:
+        target = new.target if isinstance(old.target, Placement | None) else old.target
+        return {"target": target, "constraints": (*new.constraints, *_constraint_table(old.constraints)[1])}
+
+    return problem.replace(
+        cost=functions.get("cost", [problem.cost])[0],
+        forces=(*problem.forces, *functions.get("forces", ())),
+        deputies=[
+            replace(new, **restored(new, old)) for new, old in zip(problem.deputies, original.deputies)
+        ],
+        at=original.at if "targets" in functions else problem.at,
+        **restored(problem, original),
+    )
+
+
+def scenario_of(problem: Problem) -> dict[str, Any]:
+    """The tables of a scenario file, in the keys and units that the user gave."""
+
+    def placements(deputy: Deputy) -> dict[str, Any]:
+        start = deputy.start
+        if not isinstance(start, Placement):
+            start = problem._relative_start(
+                start, Reference.of(problem.chief, problem.earth, problem.window, False, ())
+            )
+        tables = {"start": start.to_dict() or {"da_m": 0}}
+        if isinstance(deputy.target, Placement):
+            tables["target"] = (deputy.target.to_dict() or {"da_m": 0}) | (
+                {"at": problem.at} if problem.at == "last_burn" else {}
+            )
+        return tables
+
+    def present(tables: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in tables.items() if value}
+
+    cost: Any = problem.cost
+    stated = type(cost) in COSTS.values() and type(cost) is not SumOfNorms
+    drag = _first_drag(problem)
+    return present(
+        {
+            "chief": problem.chief.to_dict(),
+            **({} if problem.deputies else placements(problem._fleet()[0])),
+            "window": problem.window.to_dict(),
+            "burns": present({"count": problem.impulses, "weights": list(problem.weights or ())}),
+            "model": {"elements": problem.elements} if problem.elements == "classical" else None,
+            "earth": problem.earth.to_dict(),
+            "cost": {"kind": cost.NAME, **cost.to_dict()} if stated else None,
+            "constraints": _constraint_table(problem.constraints)[0],
+            "drag": drag and drag.to_dict(),
+            "fleet": present({"fuel": problem.fuel * (problem.fuel == "worst"), "assign": problem.assign}),
+            "deputies": [
+                present(
+                    {
+                        "name": each.name,
+                        **placements(each),
+                        "constraints": _constraint_table(each.constraints)[0],
+                    }
+                )
+                for each in problem.deputies
+            ],
+        }
+    )

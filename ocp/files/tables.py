@@ -1,0 +1,89 @@
+"""The tables of a scenario file that have no class of their own, and how their keys become constraints."""
+
+from dataclasses import replace
+
+from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinGap, NoBurn, ThrustAxes
+from ocp.statement.costs import COSTS, LeastTime
+from ocp.statement.forces import Drag
+from ocp.statement.keys import Key, Table
+from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinSeparation, PassiveSafety, Waypoint
+from ocp.statement.placements import PLACEMENTS
+from ocp.statement.problem import ASSIGN, AT, COUNT, ELEMENTS, FUEL, WEIGHTS
+from ocp.statement.protocols import BuiltIn
+
+# The stem in a file, the class that it makes, and the stem of that class's own key.
+CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
+    ("keep_out", KeepOut, "radius"),
+    ("max_range", MaxRange, "radius"),
+    ("min_separation", MinSeparation, "distance"),
+    ("max_burn", MaxBurn, "size"),
+    ("min_gap", MinGap, "gap"),
+    ("no_burn", NoBurn, "times"),
+    ("no_burn_anomalies", NoBurn, "anomalies"),
+    ("axes", ThrustAxes, "axes"),
+    ("firing_times", FiringPoints, "times"),
+    ("firing_anomalies", FiringPoints, "anomalies"),
+    ("passive_safety", PassiveSafety, "radius"),
+    ("passive_safety_orbits", PassiveSafety, "orbits"),
+)
+OPM = Key("opm", "", "a CCSDS OPM file, from the scenario's folder, in place of the other keys", str)
+NAME = Key("name", "", "the deputy's name", str, required=True)
+
+
+def _renamed(stem: str, kind: type[BuiltIn], own: str) -> Key:
+    key = next(key for key in kind.KEYS if key.stem == own)
+    return replace(key, stem=stem, required=False, help=f"{kind.NAME}: {key.help}")
+
+
+class Constraints(Table):
+    """[constraints]"""
+
+    KEYS = (
+        *(_renamed(*entry) for entry in CONSTRAINT_STEMS),
+        Key("waypoints", "", "places to pass", dict, shape=(0,)),
+    )
+
+
+class Burns(Table):
+    """[burns]"""
+
+    KEYS = (COUNT, WEIGHTS)
+
+
+class Model(Table):
+    """[model]"""
+
+    KEYS = (ELEMENTS,)
+
+
+class CostTable(Table):
+    """[cost]"""
+
+    KEYS = (
+        Key("kind", "", "what to minimise; default norms", str, choices=tuple(COSTS)),
+        replace(LeastTime.KEYS[0], required=False),
+    )
+
+
+class Fleet(Table):
+    """[fleet]"""
+
+    KEYS = (FUEL, ASSIGN)
+
+
+_PLACEMENT_KEYS = tuple(key for kind in PLACEMENTS for key in kind.KEYS)
+TABLE_KEYS: dict[str, tuple[Key, ...]] = {
+    "chief": Orbit.KEYS,
+    "start": tuple(replace(key, may_be_free=False) for key in _PLACEMENT_KEYS),
+    "target": (*_PLACEMENT_KEYS, AT),
+    "window": Window.KEYS,
+    "burns": Burns.KEYS,
+    "model": Model.KEYS,
+    "earth": Earth.KEYS,
+    "constraints": Constraints.KEYS,
+    "waypoints": Waypoint.KEYS,
+    "cost": CostTable.KEYS,
+    "drag": Drag.KEYS,
+    "fleet": Fleet.KEYS,
+}

@@ -1,0 +1,59 @@
+"""Write files whole or not at all, and CSV that a spreadsheet will not run."""
+
+import csv
+import io
+import os
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from ocp.errors import InputError
+from ocp.text import printable
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only when all of it has been written."""
+    path = Path(path)
+    draft = path.parent / f".{path.name[:100]}.{secrets.token_hex(4)}.part"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(str(path), f"cannot be written: {error.strerror or error}") from None
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Write UTF-8 text."""
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def csv_line(row: Sequence[Any]) -> bytes:
+    """One row on one line. Numbers keep every digit; text that a spreadsheet would run gets an apostrophe."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(
+        [_inert(cell) if isinstance(cell, str) else cell for cell in row]
+    )
+    return line.getvalue().encode()
+
+
+def _inert(text: str) -> str:
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def write_csv(path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write a table."""
+    with replacing(path) as file:
+        file.write(csv_line(header))
+        file.writelines(map(csv_line, rows))

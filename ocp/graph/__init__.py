@@ -1,0 +1,1 @@
+"""From a stated problem to CasADi expressions and IPOPT."""

@@ -1,0 +1,30 @@
+"""The largest inputs accepted. docs/scenarios.md lists them."""
+
+from ocp.errors import InputError
+
+FILE_BYTES = 8_000_000
+NESTING = 16
+BURNS = 100
+ORBITS = 200
+DEPUTIES = 500
+COUPLED_DEPUTIES = 24
+LIST_LENGTH = 200
+NAME_LENGTH = 200
+MAGNITUDE = 1e20
+SAMPLES = 1_000_000
+SWEEP_CASES = 1_000_000
+
+
+def check(key: str, value: float, limit: float, what: str) -> None:
+    """Refuse a value above its limit."""
+    if value > limit:
+        amount = f"{value:,}" if isinstance(value, int) else f"{value:.6g}"
+        raise InputError(key, f"{amount} {what} is above the limit of {limit:,}")
+
+
+def whole_number(key: str, value: object, least: int, limit: int, what: str) -> int:
+    """An integer from `least` to `limit`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(key, f"must be a whole number, {least} or more, not {value!r}")
+    check(key, value.__index__(), limit, what)
+    return value.__index__()

@@ -1,0 +1,1 @@
+"""The result: a plan, its replay and its table."""

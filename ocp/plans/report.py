@@ -1,0 +1,81 @@
+"""A plan as a table for people."""
+
+import math
+
+from ocp.plans.plan import DeputyPlan, Plan
+from ocp.statement.costs import SumOfNorms
+from ocp.statement.placements import Placement
+from ocp.statement.protocols import name_of, unit_of
+from ocp.text import counted, printable, table
+
+
+def _burn_table(deputy: DeputyPlan) -> str:
+    largest = max((burn.size_m_s for burn in deputy.burns), default=0) or 1
+    digits = max(2, 5 - math.ceil(math.log10(largest)))
+    rows = [
+        [str(number), f"{burn.time_s:.2f}", f"{burn.chief_true_anomaly_deg:.3f}"]
+        + [f"{value:z.{digits}f}" for value in (*burn.delta_v_rtn_m_s, burn.size_m_s)]
+        for number, burn in enumerate(deputy.burns, 1)
+    ]
+    header = ["burn", "time [s]", "anomaly [deg]", "R [m/s]", "T [m/s]", "N [m/s]", "size [m/s]"]
+    return table(header, rows) if rows else "No burn is needed."
+
+
+def _deputy_section(plan: Plan, deputy: DeputyPlan) -> str:
+    lines = []
+    if plan.problem.deputies:
+        slot = f", takes the target of {deputy.slot}" * (deputy.slot != deputy.name)
+        lines.append(
+            printable(f"{deputy.name}: {deputy.total_delta_v_m_s:.6g} m/s, miss {deputy.miss}{slot}")
+        )
+    lines.append(_burn_table(deputy))
+    stated = next(each.target for each in plan.problem._fleet() if each.name == deputy.slot)
+    chosen = dict(deputy.variables)
+    if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and None in stated._entries():
+        chosen |= deputy.target.to_dict()
+    if chosen:
+        lines.append(
+            printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items()))
+        )
+    return "\n".join(lines)
+
+
+def _rounded(value: float | list[float]) -> str:
+    return f"[{', '.join(map(_rounded, value))}]" if isinstance(value, list) else f"{value:.6g}"
+
+
+def describe(plan: Plan) -> str:
+    """The burns, the totals, the bound, the miss and the constraints' margins."""
+    problem = plan.problem
+    burns = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
+    facts = {
+        "status": plan.status
+        + (f": {plan.message}" if plan.message else "" if plan.refined else ", not refined"),
+        "total delta-v": f"{plan.total_delta_v_m_s:.6g} m/s in {burns}",
+    }
+    if (
+        not isinstance(problem.cost, SumOfNorms)
+        or problem.weights
+        or problem.fuel == "worst"
+        or "cost" in plan._absent
+    ):
+        name = plan._absent.get("cost", [name_of(problem.cost)])[0]
+        unit = "" if "cost" in plan._absent else unit_of(problem.cost)
+        facts["cost"] = (
+            f"{plan.cost:.6g} {unit}".rstrip() + f" ({name}{', worst deputy' * (problem.fuel == 'worst')})"
+        )
+    if plan.lower_bound_m_s is None:
+        facts["lower bound"] = f"none: {plan.bound_note}"
+    else:
+        gap = "" if plan.gap is None else f", gap {plan.gap:+.3%}"
+        facts["lower bound"] = f"{plan.lower_bound_m_s:.6g} m/s{gap} ({plan.bound_note})"
+    facts["arrival"] = f"t = {plan.final_time_s:.2f} s, miss {plan.miss} in the truth replay"
+    if plan.unrefined is not None:
+        facts["before refining"] = f"{plan.unrefined.total_delta_v_m_s:.6g} m/s, miss {plan.unrefined.miss}"
+    sections = [_deputy_section(plan, deputy) for deputy in plan.deputies]
+    if plan.margins:
+        several = bool(problem.deputies)
+        rows = [[m.name, f"{m.margin:z.4g} {m.unit}".rstrip(), *[m.deputy] * several] for m in plan.margins]
+        sections.append(table(["constraint", "margin in the replay", *["deputy"] * several], rows))
+    sections.append("\n".join(f"{name:<16} {printable(value)}" for name, value in facts.items()))
+    return "\n\n".join(sections)

@@ -1,0 +1,94 @@
+"""One look for every figure, set only while it is drawn."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ocp.errors import InputError
+from ocp.files.writing import replacing
+from ocp.plans.plan import PathLike
+from ocp.text import printable
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#777777",
+)
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
+AXIS_NAMES = ("radial R", "along-track T", "cross-track N")
+MOST_LABELS = 12
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e4e4e4",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.3,
+    "legend.frameon": False,
+    "text.parse_math": False,  # A $ in a name stays a $.
+    "text.usetex": False,
+    "savefig.dpi": 130,
+}
+
+
+@contextmanager
+def drawing(path: PathLike | None, width: float, height: float) -> Iterator[Figure]:
+    """A figure that is saved to `path` when the block ends, or else shown if there is a screen."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        if path is None:
+            import matplotlib.pyplot as plt
+
+            figure = plt.figure(figsize=(width, height), layout="constrained")
+            yield figure
+            if figure.canvas.required_interactive_framework:
+                plt.show()
+            return
+        figure = Figure(figsize=(width, height), layout="constrained")
+        kind = Path(path).suffix[1:].lower() or "png"
+        if kind not in figure.canvas.get_supported_filetypes():
+            raise InputError(
+                str(path), "is not a kind of picture that can be written; use .png, .pdf or .svg"
+            )
+        yield figure
+        with replacing(path) as file:
+            figure.savefig(file, format=kind)
+
+
+def label_of(name: str) -> str:
+    """A user's text as a short label."""
+    text = printable(name)
+    return text if len(text) <= 30 else text[:27] + "..."
+
+
+def legend_below(figure: Figure, *panels: Axes, columns: int = 5) -> None:
+    """One legend under the panels, where it hides nothing. Labels that begin with a space may begin with anything."""
+    entries = {}
+    for panel in panels:
+        entries |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels())}
+    if entries:
+        figure.legend(
+            entries.values(), entries.keys(), loc="outside lower center", ncols=min(len(entries), columns)
+        )
+
+
+def length_unit(*lengths: Any) -> tuple[float, str]:
+    """Metres or kilometres, to suit the values."""
+    return (1e3, "km") if max(float(np.abs(each).max(initial=0)) for each in lengths) >= 2e3 else (1.0, "m")

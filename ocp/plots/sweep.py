@@ -1,0 +1,60 @@
+"""A sweep as lines or contours."""
+
+import itertools
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ocp.errors import InputError
+from ocp.plans.plan import PathLike
+from ocp.plots.style import COLOURS, drawing, label_of, legend_below
+from ocp.studies.sweep.grid import RESULTS
+from ocp.studies.sweep.sweep import Sweep
+from ocp.text import suggestion
+
+_MOST_PANELS = 6
+_MARKERS = "os^Dv<>"
+
+
+def plot_sweep(sweep: Sweep, column: str, path: PathLike | None) -> Figure:
+    """The longest axis runs across. The next gives lines or, if it is long too, contours. Others give panels."""
+    if column not in RESULTS[1:-1]:
+        raise InputError("column", f"{column!r} is not a result; {suggestion(column, RESULTS[1:-1])}")
+    results = (
+        row[column] if row["status"] == "solved" and row[column] is not None else math.nan
+        for row in sweep.rows()
+    )
+    values = np.fromiter(results, float).reshape([len(each) for each in sweep.axes.values()])
+    order = sorted(range(values.ndim), key=lambda axis: -values.shape[axis])
+    axes = [list(sweep.axes.items())[axis] for axis in order] + [("", [None])] * (values.ndim == 1)
+    values = values.transpose(order).reshape(len(axes[0][1]), len(axes[1][1]), -1)
+    (across, xs), (second, ys), *rest = axes
+    numeric = [all(type(value) in (int, float) for value in each) for each in (xs, ys)]
+    titles = [
+        ", ".join(f"{key} = {label_of(str(value))}" for (key, _), value in zip(rest, chosen))
+        for chosen in itertools.islice(itertools.product(*(each for _, each in rest)), _MOST_PANELS)
+    ]
+    columns = min(len(titles), 3)
+    rows = math.ceil(len(titles) / columns)
+    x_order = np.argsort(xs) if numeric[0] else np.arange(len(xs))
+    x = [xs[k] if numeric[0] else label_of(str(xs[k])) for k in x_order]
+    with drawing(path, 2.5 + 4.0 * columns, 0.7 + 3.6 * rows) as figure:
+        panels = [
+            figure.add_subplot(rows, columns, k + 1, xlabel=across, title=title)
+            for k, title in enumerate(titles)
+        ]
+        for panel, layer in zip(panels, values[x_order].transpose(2, 1, 0)):
+            if all(numeric) and len(ys) > len(COLOURS) and np.isfinite(layer).any():
+                filled = panel.contourf(x, np.sort(ys), layer[np.argsort(ys)], levels=12, cmap="cividis")
+                figure.colorbar(filled, ax=panel, label=column)
+                panel.set_ylabel(second)
+                continue
+            for line, y, marker in zip(layer, ys, itertools.cycle(_MARKERS)):
+                label = f"{second} = {label_of(str(y))}" if second and len(ys) <= 2 * len(COLOURS) else None
+                panel.plot(x, line, marker=marker, markersize=4 if len(x) < 60 else 1, label=label)
+            panel.set_ylabel(column)
+        shown = f"; the first {len(titles)} of {values.shape[2]} panels" * (values.shape[2] > len(titles))
+        figure.suptitle(f"{values.size} cases, {int(np.isnan(values).sum())} left blank{shown}", fontsize=10)
+        legend_below(figure, panels[0], columns=3)
+    return figure

@@ -1,0 +1,130 @@
+"""The relative orbit before, during and after a transfer."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from models.formula import Array
+from ocp.graph.scan import even_anomalies
+from ocp.plans.plan import PathLike
+from ocp.plans.replay import Replay
+from ocp.plots.style import (
+    AXIS_NAMES,
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    MOST_LABELS,
+    RED,
+    drawing,
+    label_of,
+    legend_below,
+    length_unit,
+)
+from ocp.statement.path_constraints import KeepOut, PassiveSafety
+from ocp.text import counted
+
+PLANES = ((1, 0), (1, 2), (2, 0))
+
+
+class Views:
+    """A 3-D panel and the three RTN planes, drawn on together."""
+
+    def __init__(self, figure: Figure, places: Sequence[Any], extent: Array) -> None:
+        self._scale, unit = length_unit(extent)
+        self.space: Any = figure.add_subplot(places[0], projection="3d")
+        self.planes = [figure.add_subplot(place) for place in places[1:]]
+        names = [f"{name} [{unit}]" for name in AXIS_NAMES]
+        self.space.set(xlabel=f"T [{unit}]", ylabel=f"N [{unit}]", zlabel=f"R [{unit}]")
+        self.space.set_box_aspect(None, zoom=0.88)
+        self.space.locator_params(nbins=4)
+        for panel, (across, up) in zip(self.planes, PLANES):
+            panel.set(xlabel=names[across], ylabel=names[up])
+            panel.set_aspect("equal", adjustable="datalim")
+        self.draw(
+            np.zeros((1, 3)), marker="+", color="black", linestyle="", markersize=9, label="chief", zorder=4
+        )
+
+    def draw(self, positions: Array, **style: Any) -> None:
+        """Plot RTN positions in metres on every panel."""
+        scaled = positions[:, :3] / self._scale
+        self.space.plot(scaled[:, 1], scaled[:, 2], scaled[:, 0], **style)
+        for panel, (across, up) in zip(self.planes, PLANES):
+            panel.plot(scaled[:, across], scaled[:, up], **style)
+
+    def number(self, positions: Array) -> None:
+        """Write 1, 2, ... beside positions in the planes."""
+        for panel, plane in zip(self.planes, PLANES):
+            for number, position in enumerate(positions / self._scale, 1):
+                panel.annotate(
+                    str(number), tuple(position[list(plane)]), xytext=(5, 4), textcoords="offset points"
+                )
+
+    def sphere(self, radius: float, label: str) -> None:
+        """The outline of a sphere about the chief."""
+        for panel in self.planes:
+            panel.add_patch(
+                Circle((0, 0), radius / self._scale, color=RED, alpha=0.15, linewidth=0, label=label)
+            )
+
+
+def _tracks(replay: Replay, index: int) -> list[Array]:
+    """RTN states: an orbit without burns, the window, an orbit after it, and the burns."""
+    world = replay._world
+    reference, burns = world.task.reference, world.schedules[index].anomalies
+
+    def coast(fired: int, begin: float) -> Array:
+        anomalies = even_anomalies(reference, begin, begin + math.tau, 240)
+        return world.relative(index, np.full(len(anomalies), fired), anomalies)
+
+    during = np.union1d(even_anomalies(reference, reference.first, reference.last, 240, 60), burns)
+    fired = np.searchsorted(burns, during, side="right").astype(float)
+    marks = world.relative(index, np.arange(1.0, len(burns) + 1), burns) if len(burns) else np.zeros((0, 6))
+    return [
+        coast(0, reference.first),
+        world.relative(index, fired, during),
+        coast(len(burns), reference.last),
+        marks,
+    ]
+
+
+def plot_transfer(replay: Replay, path: PathLike | None) -> Figure:
+    """See `Replay.plot`."""
+    plan = replay.plan
+    tracks = [[track[:, :3] for track in _tracks(replay, index)] for index in range(len(plan.deputies))]
+    alone = len(tracks) == 1
+    with drawing(path, 9.0, 7.4) as figure:
+        views = Views(figure, list(figure.add_gridspec(2, 2)), np.concatenate([each[1] for each in tracks]))  # type: ignore[call-overload]
+        for index, (deputy, (before, during, after, burns)) in enumerate(zip(plan.deputies, tracks)):
+            colour = COLOURS[index % len(COLOURS)]
+            name = (
+                "transfer" if alone else f" {label_of(deputy.name)}" if len(tracks) <= MOST_LABELS else None
+            )
+            views.draw(
+                before, color=GREY, linestyle=":", linewidth=1.1, label="before: one orbit with no burn"
+            )
+            views.draw(
+                after, color=GREEN if alone else GREY, linestyle="--", linewidth=1.1, label="after: one orbit"
+            )
+            views.draw(during, color=BLUE if alone else colour, linewidth=1.7, label=name)
+            views.draw(
+                during[:1], color="black", marker="o", markerfacecolor="white", linestyle="", label="start"
+            )
+            views.draw(
+                during[-1:], color="black", marker="s", markerfacecolor="white", linestyle="", label="arrival"
+            )
+            views.draw(burns, color=RED if alone else "black", marker="^", linestyle="", label="burn")
+            if alone:
+                views.number(burns)
+        for radius in {
+            each.radius_m for each in plan.problem.constraints if isinstance(each, KeepOut | PassiveSafety)
+        }:
+            views.sphere(radius, "keep-out sphere")
+        count = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
+        figure.suptitle(f"Truth replay: {count}, {plan.total_delta_v_m_s:.5g} m/s, miss {plan.miss}")
+        legend_below(figure, views.planes[0], columns=4)
+    return figure

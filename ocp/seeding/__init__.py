@@ -1,0 +1,1 @@
+"""The linearised problem: starting points for IPOPT, and the lower bound."""

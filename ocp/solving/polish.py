@@ -1,0 +1,78 @@
+"""From a seed to a local optimum with no spare burns."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.graph.ipopt import SMOOTHING, Controls, typical_delta_v
+from ocp.graph.point import Schedule, Schedules
+from ocp.seeding.shaping import merged
+from ocp.solving.inspection import Inspection
+from ocp.solving.settle import is_met, settle
+from ocp.statement.costs import LeastTime
+from ocp.statement.task import Task
+
+_SMALL = 30 * SMOOTHING
+_CLOSE_RAD = 0.02
+
+
+def _simpler(task: Task, member: int, schedule: Schedule, scale: float) -> Iterator[Schedule]:
+    """The schedule without its small burns, or with two close ones merged."""
+    sizes = schedule.sizes / scale
+    if task.at_last_burn and len(schedule) > 1 and not isinstance(task.cost, LeastTime):
+        sizes[-1] = np.inf  # It sets when the target holds, whatever its size.
+    small = np.sort(sizes[sizes < _SMALL])
+    for limit in sorted({small[-1], small[len(small) // 2], small[0]} if len(small) else (), reverse=True):
+        yield schedule.take(sizes > limit)
+    rules = task.rules[member]
+    for first in (
+        np.flatnonzero(np.diff(schedule.anomalies) < _CLOSE_RAD)
+        if task.minimises_fuel or task.at_last_burn
+        else ()
+    ):
+        if (
+            not rules.fixed
+            and np.linalg.norm(schedule.impulses[first : first + 2].sum(axis=0)) <= rules.largest
+        ):
+            yield merged(schedule, int(first))
+
+
+def pruned(best: Inspection, truth: bool, controls: Controls) -> Inspection:
+    """Drop or merge burns for as long as the cost stays."""
+    task = best.point.task
+    allowed = best.cost + 2e-5 * abs(best.cost)
+    scale = typical_delta_v(best.schedules)
+
+    def attempt(schedules: Schedules) -> Inspection | None:
+        trial = settle(task, schedules, truth, controls)
+        return trial if trial is not None and is_met(trial) and trial.cost <= allowed else None
+
+    def trials() -> Iterator[Schedules]:
+        options = [list(_simpler(task, member, each, scale)) for member, each in enumerate(best.schedules)]
+        if sum(map(bool, options)) > 1:
+            yield tuple(mine[0] if mine else kept for mine, kept in zip(options, best.schedules))
+        for member, mine in enumerate(options):
+            for option in mine:
+                yield (*best.schedules[:member], option, *best.schedules[member + 1 :])
+
+    while (simpler := next(filter(None, map(attempt, trials())), None)) is not None:
+        best = simpler
+    return best
+
+
+def polish(task: Task, seed: Schedules, controls: Controls) -> Inspection | None:
+    """Optimise a seed on the mean-element model."""
+    found = settle(task, seed, False, controls)
+    if (
+        found is not None
+        and not is_met(found)
+        and not controls.frozen
+        and task.minimises_fuel
+        and any(map(len, seed))
+    ):
+        # With the firing points held, the problem is nearly convex: a safe way to a feasible start.
+        held = settle(task, seed, False, replace(controls, frozen=True))
+        if held is not None and is_met(held):
+            found = settle(task, held.schedules, False, controls)
+    return found

@@ -1,0 +1,63 @@
+"""Correct a mean-element optimum against the truth simulator until it arrives."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from ocp.graph.ipopt import Controls
+from ocp.seeding.linear import Linear
+from ocp.seeding.seeder import Seeder
+from ocp.solving.inspection import Inspection
+from ocp.solving.polish import pruned
+from ocp.solving.search import search, with_spare_burns
+from ocp.solving.settle import is_met, rank, settle
+
+_USUAL_RISE = 0.003  # A cost that rises by more suggests that other firing points would now do better.
+
+
+def _replanned(flown: Inspection, controls: Controls) -> Iterator[Inspection | None]:
+    """Search again, with the model's arrival moved by the error that the simulator showed."""
+    task = flown.point.task
+    if len(task.members) == 1:
+        arrival = {
+            key: bias
+            for key, bias in flown.point.biases.items()
+            if isinstance(key, tuple) and isinstance(key[0], tuple)
+        }
+        for found in search(Seeder(replace(task, biases=arrival)), None, controls)[:2]:
+            if is_met(found):
+                yield settle(task, found.schedules, True, controls)
+
+
+def _enlarged(flown: Inspection, controls: Controls) -> Iterator[Inspection | None]:
+    """Add small burns, for errors that the plan's own cannot reach, as when they are half a turn apart."""
+    task = flown.point.task
+    end = float(flown.schedules[0].anomalies[-1]) if task.at_last_burn and len(flown.schedules[0]) else None
+    schedules = with_spare_burns(
+        Linear(task, tuple(dict(each.free) for each in flown.schedules), end), flown.schedules
+    )
+    if tuple(map(len, schedules)) != flown.trace.counts:
+        yield settle(task, schedules, True, replace(controls, frozen=True))
+
+
+def refine(flown: Inspection, rivals: list[Inspection], controls: Controls) -> Inspection:
+    """The best burns in the truth simulator, from the optimum as first flown and the other local optima."""
+    task = flown.point.task
+    best = settle(task, flown.schedules, True, controls, flown) or flown
+    limit = flown.cost + _USUAL_RISE * abs(flown.cost)
+
+    def fallbacks() -> Iterator[Inspection | None]:
+        yield from _replanned(flown, controls)
+        yield from _enlarged(flown, controls)
+        for rival in rivals[:4]:
+            if is_met(rival) and rival.cost < (best.cost if is_met(best) else math.inf):
+                yield settle(task, rival.schedules, True, controls)
+
+    if not (is_met(best) and best.cost <= limit):
+        for trial in filter(None, fallbacks()):
+            # Switch only for a real gain: another structure of the same cost would only surprise.
+            if rank(trial) < (rank(best)[0], rank(best)[1] - 1e-4 * abs(rank(best)[1])):
+                best = trial
+            if is_met(best) and best.cost <= limit:
+                break
+    return pruned(best, True, controls) if is_met(best) and best.trace.counts != flown.trace.counts else best

@@ -1,0 +1,228 @@
+"""Built-in constraints on when, how hard and along which axes a deputy may burn."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+
+from models.formula import Expression, wrap
+from ocp.errors import InputError
+from ocp.statement.keys import Key
+from ocp.statement.protocols import BuiltIn
+
+if TYPE_CHECKING:
+    from ocp.graph.trajectory import Trajectory
+    from ocp.statement.task import Reference
+
+_CLEARANCE_RAD = 1e-8  # Keeps a burn outside a no-burn interval after rounding.
+
+
+@dataclass(frozen=True)
+class Rules:
+    """All that restricts one deputy's burns. `intervals` of the chief's true anomaly may be single points."""
+
+    intervals: tuple[tuple[float, float], ...]
+    axes: tuple[bool, bool, bool] = (True, True, True)
+    largest: float = math.inf
+    gap: float = 0.0
+    budget: float = math.inf
+
+    @property
+    def fixed(self) -> bool:
+        """Whether burns can fire only at single points."""
+        return all(low == high for low, high in self.intervals)
+
+    def without(self, begin: float, end: float) -> "Rules":
+        """These rules with no burn strictly between two anomalies."""
+        pieces = [((low, min(high, begin)), (max(low, end), high)) for low, high in self.intervals]
+        return replace(
+            self, intervals=tuple((low, high) for pair in pieces for low, high in pair if low <= high)
+        )
+
+
+class BurnConstraint(BuiltIn):
+    """A constraint that also narrows the rules for the seed and for IPOPT's variable bounds."""
+
+    BY_BOUNDS = False  # The bounds alone enforce it, and its expression only reports the margin.
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        raise NotImplementedError
+
+
+class MaxBurn(BurnConstraint):
+    """No burn is larger than `size`. Without `MinGap`, burns stay at least a second apart."""
+
+    NAME = "max_burn"
+    UNIT = "m/s"
+    KEYS = (Key("size", "m_s", "greatest size of one burn", positive=True, required=True),)
+
+    def __init__(self, *, size_m_s: float | None = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        return replace(rules, largest=min(rules.largest, self._si["size"]))
+
+    def _tolerance(self) -> float:
+        return 1e-7 * self._si["size"]
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        return [numbers[0] - burn.size_m_s for burn in trajectory.burns]
+
+
+class Budget(MaxBurn):
+    """The total delta-v that `LeastTime` may spend."""
+
+    NAME = "budget"
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        return replace(rules, budget=self._si["size"])
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        return numbers[0] - sum(burn.size_m_s for burn in trajectory.burns)
+
+
+class MinGap(BurnConstraint):
+    """Successive burns are at least `gap` apart in time."""
+
+    NAME = "min_gap"
+    UNIT = "s"
+    CONVEX = False
+    KEYS = (Key("gap", "s", "least time between burns", non_negative=True, required=True),)
+
+    def __init__(self, *, gap_s: float | None = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        return replace(rules, gap=max(rules.gap, self._si["gap"]))
+
+    def _tolerance(self) -> float:
+        return 1e-4
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        burns = trajectory.burns
+        return [later.time_s - earlier.time_s - numbers[0] for earlier, later in zip(burns, burns[1:])]
+
+
+class ThrustAxes(BurnConstraint):
+    """Burns have components only along these of the deputy's R, T and N axes."""
+
+    NAME = "axes"
+    UNIT = "m/s"
+    BY_BOUNDS = True
+    KEYS = (Key("axes", "", "allowed thrust axes", str, (0,), choices=("R", "T", "N"), required=True),)
+
+    def __init__(self, axes: Sequence[str]) -> None:
+        self._read({"axes": list(axes)})
+
+    def _check(self) -> None:
+        if not self._si["axes"]:
+            raise InputError("axes", "needs at least one of R, T and N")
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        r, t, n = (allowed and not forbidden for allowed, forbidden in zip(rules.axes, self._numbers()))
+        return replace(rules, axes=(r, t, n))
+
+    def _numbers(self) -> list[float]:
+        return [float(axis not in self._si["axes"]) for axis in "RTN"]
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        return [-ca.norm_inf(numbers * burn.delta_v_m_s) for burn in trajectory.burns]
+
+
+class _Timing(BurnConstraint):
+    """Given either in time or in the chief's true anomaly."""
+
+    BY_BOUNDS = True
+
+    def _check(self) -> None:
+        stem = self._one_of(*(key.stem for key in self.KEYS))
+        vars(self).update(_stem=stem, _timed=stem == self.KEYS[0].stem)
+        vars(self)["UNIT"] = "s" if self._timed else "deg"
+
+    def _numbers(self) -> list[float]:
+        return np.ravel(self._si[self._stem]).tolist()
+
+    def _structure(self) -> Hashable:
+        return type(self), self._timed, len(self._numbers())
+
+
+class NoBurn(_Timing):
+    """No burn inside intervals [[from, to], ...] of time, or of the chief's true anomaly on every orbit."""
+
+    NAME = "no_burn"
+    KEYS = (
+        Key("times", "s", "intervals of time with no burn", shape=(0, 2)),
+        Key("anomalies", "deg", "intervals of true anomaly, on every orbit, with no burn", shape=(0, 2)),
+    )
+
+    def __init__(
+        self,
+        *,
+        times_s: Sequence[Sequence[float]] | None = None,
+        anomalies_deg: Sequence[Sequence[float]] | None = None,
+        **other_units: Any,
+    ) -> None:
+        self._read(locals())
+
+    def _check(self) -> None:
+        super()._check()
+        if any(begin >= end for begin, end in self._si[self._stem]):
+            hint = "" if self._timed else "; across perigee, write [-30, 30] or [330, 390]"
+            raise InputError(self._name(self._stem), f"each interval must end after it begins{hint}")
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        for begin, end in self._si[self._stem]:
+            if self._timed:
+                begin, end = reference.anomaly(np.clip([begin, end], -1, reference.end_time + 1))
+                shifts = np.zeros(1)
+            else:
+                begin, end = begin % math.tau, begin % math.tau + min(end - begin, math.tau)
+                shifts = math.tau * np.arange(reference.first // math.tau - 2, reference.last // math.tau + 2)
+            for shift in shifts:
+                rules = rules.without(begin + shift - _CLEARANCE_RAD, end + shift + _CLEARANCE_RAD)
+        return rules
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        if not self._numbers():
+            return []
+        middle, half = (numbers[::2] + numbers[1::2]) / 2, (numbers[1::2] - numbers[::2]) / 2
+        if self._timed:
+            return [ca.fabs(burn.time_s - middle) - half for burn in trajectory.burns]
+        return [
+            (ca.fabs(wrap(burn.anomaly_rad - middle)) - half) * math.degrees(1) for burn in trajectory.burns
+        ]
+
+
+class FiringPoints(_Timing):
+    """Burns fire only at these times, or at these unwrapped true anomalies of the chief. Some may go unused."""
+
+    NAME = "firing_points"
+    KEYS = (
+        Key("times", "s", "the only times at which to burn", shape=(0,)),
+        Key("anomalies", "deg", "the only unwrapped true anomalies at which to burn", shape=(0,)),
+    )
+
+    def __init__(
+        self,
+        *,
+        times_s: Sequence[float] | None = None,
+        anomalies_deg: Sequence[float] | None = None,
+        **other_units: Any,
+    ) -> None:
+        self._read(locals())
+
+    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+        key = self._name(self._stem)
+        if not self._numbers():
+            raise InputError(key, "needs at least one firing point")
+        points = sorted({reference.inside(key, value, self._timed) for value in self._numbers()})
+        allowed = [point for point in points if any(low <= point <= high for low, high in rules.intervals)]
+        return replace(rules, intervals=tuple((point, point) for point in allowed))
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        if self._timed:
+            return [-ca.mmin(ca.fabs(burn.time_s - numbers)) for burn in trajectory.burns]
+        return [-ca.mmin(ca.fabs(burn.anomaly_rad - numbers)) * math.degrees(1) for burn in trajectory.burns]

@@ -1,0 +1,78 @@
+"""Forces beyond J2, which only the truth simulator knows."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import casadi as ca
+
+from models.formula import Expression
+from models.truth.forces import drag
+from models.truth.integrator import Integrator, gravity_integrator
+from ocp.errors import InputError
+from ocp.statement.keys import Key, Table
+from ocp.statement.protocols import Force, Satellite, name_of
+
+
+class Drag(Table):
+    """Differential drag in an exponential atmosphere that turns with a spherical Earth.
+
+    The chief and the deputies each have a ballistic coefficient Cd A / m.
+    """
+
+    KEYS = (
+        Key("chief", "m2_kg", "the chief's Cd A / m", non_negative=True, required=True),
+        Key("deputy", "m2_kg", "every deputy's Cd A / m", non_negative=True, required=True),
+        Key("density", "kg_m3", "air density at the given altitude", non_negative=True, required=True),
+        Key("altitude", "km", "altitude of that density", non_negative=True, required=True),
+        Key("scale_height", "km", "height over which density falls by e", positive=True, required=True),
+    )
+
+    def __init__(
+        self,
+        *,
+        chief_m2_kg: float | None = None,
+        deputy_m2_kg: float | None = None,
+        density_kg_m3: float | None = None,
+        altitude_km: float | None = None,
+        scale_height_km: float | None = None,
+        **other_units: Any,
+    ) -> None:
+        self._read(locals())
+
+    def __call__(self, satellite: Satellite, /) -> Expression:
+        values = self._si
+        density = values["density"] * ca.exp(
+            (values["altitude"] - satellite.altitude_m) / values["scale_height"]
+        )
+        ballistic = values["chief" if satellite.name is None else "deputy"]
+        return drag(satellite.position_m, satellite.velocity_m_s, density, ballistic)
+
+
+def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integrator:
+    def acceleration(time: Expression, position: Expression, velocity: Expression) -> Expression:
+        satellite, total = (
+            Satellite(name, time, position, velocity, ca.norm_2(position) - radius),
+            ca.SX(3, 1),
+        )
+        for force in forces:
+            result = force(satellite)
+            result = ca.vertcat(*result) if isinstance(result, list | tuple) else result
+            if result is None or ca.SX(result).numel() != 3:
+                raise InputError("forces", f"{name_of(force)} must return three ECI components in m/s^2")
+            total += ca.vec(ca.SX(result))
+        return total
+
+    return Integrator(acceleration)
+
+
+_compile_built_ins = lru_cache(maxsize=16)(_compile)
+
+
+def integrator_for(forces: tuple[Force, ...], name: str | None, radius: float) -> Integrator:
+    """The integrator of one satellite. A user's function is traced afresh, since what it reads may change."""
+    if not forces:
+        return gravity_integrator()
+    if all(isinstance(force, Drag) for force in forces):
+        return _compile_built_ins(forces, None if name is None else "", radius)
+    return _compile(forces, name, radius)

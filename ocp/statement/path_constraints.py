@@ -1,0 +1,141 @@
+"""Built-in constraints on where a deputy goes."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+
+from models.formula import Expression
+from ocp import limits
+from ocp.statement.keys import Key
+from ocp.statement.protocols import BuiltIn
+
+if TYPE_CHECKING:
+    from ocp.graph.trajectory import State, Trajectory
+
+_RADIUS = Key("radius", "m", "radius of the sphere about the chief", positive=True, required=True)
+_VELOCITY_TO_METRES = 1e3  # 1 mm/s counts as 1 m, as it does in low orbit.
+
+
+def _nearest(position: Expression, velocity: Expression, reach: Expression) -> Expression:
+    """The least distance from the origin on a straight line through a state, within a span of time.
+
+    A plain norm would let IPOPT slide a quick pass between the points at which the path is sampled.
+    """
+    lead = -ca.dot(position, velocity) / (ca.sumsqr(velocity) + 1e-18)
+    return ca.sqrt(ca.sumsqr(position + velocity * ca.fmin(ca.fmax(lead, -reach[0]), reach[1])) + 1e-12)
+
+
+def _range(state: "State") -> Expression:
+    return _nearest(state.position_m, state.velocity_m_s, state._reach)
+
+
+class _Sphere(BuiltIn):
+    KEYS: tuple[Key, ...] = (_RADIUS,)  # type: ignore[misc]
+
+    def __init__(self, *, radius_m: float | None = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _tolerance(self) -> float:
+        return 1e-4 * self._numbers()[0]
+
+
+class KeepOut(_Sphere):
+    """The deputy stays outside a sphere about the chief throughout the window."""
+
+    NAME = "keep_out"
+    CONVEX = False
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        return trajectory.always(lambda state: _range(state) - numbers[0])
+
+
+class MaxRange(_Sphere):
+    """The deputy stays inside a sphere about the chief throughout the window."""
+
+    NAME = "max_range"
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        return trajectory.always(lambda state: numbers[0] - ca.sqrt(ca.sumsqr(state.position_m) + 1e-12))
+
+
+class PassiveSafety(_Sphere):
+    """If any burn and all later ones fail, the deputy stays outside the sphere for `orbits` more orbits."""
+
+    NAME = "passive_safety"
+    CONVEX = False
+    KEYS = (
+        _RADIUS,
+        Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True),
+    )
+
+    def __init__(
+        self, *, radius_m: float | None = None, orbits: float | None = None, **other_units: Any
+    ) -> None:
+        self._read(locals())
+
+    def _check(self) -> None:
+        limits.check("orbits", self._si["orbits"], limits.ORBITS, "orbits")
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        return trajectory.after_any_failure(lambda state: _range(state) - numbers[0], orbits=numbers[1])
+
+
+class MinSeparation(_Sphere):
+    """Every two deputies stay at least `distance` apart throughout the window."""
+
+    NAME = "min_separation"
+    CONVEX = False
+    KEYS = (Key("distance", "m", "least distance between two deputies", positive=True, required=True),)
+
+    def __init__(self, *, distance_m: float | None = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        def margin(mine: "State", theirs: "State") -> Expression:
+            offset, drift = mine.position_m - theirs.position_m, mine.velocity_m_s - theirs.velocity_m_s
+            return _nearest(offset, drift, mine._reach) - numbers[0]
+
+        return [trajectory.always(margin, beside=other) for other in trajectory.others[trajectory._index :]]
+
+
+class Waypoint(BuiltIn):
+    """The deputy passes an RTN position, and optionally a velocity, at a time or a true anomaly of the chief."""
+
+    NAME = "waypoint"
+    KEYS = (
+        Key("time", "s", "when to pass", non_negative=True),
+        Key("anomaly", "deg", "the chief's unwrapped true anomaly at which to pass"),
+        Key("position", "m", "RTN position", shape=(3,), required=True),
+        Key("velocity", "m_s", "RTN velocity, after any burn at that moment", shape=(3,)),
+    )
+
+    def __init__(
+        self,
+        *,
+        time_s: float | None = None,
+        anomaly_deg: float | None = None,
+        position_m: Sequence[float] | None = None,
+        velocity_m_s: Sequence[float] | None = None,
+        **other_units: Any,
+    ) -> None:
+        self._read(locals())
+
+    def _check(self) -> None:
+        vars(self)["_stem"] = self._one_of("time", "anomaly")
+
+    def _numbers(self) -> list[float]:
+        return [self._si[self._stem], *self._si["position"], *self._si.get("velocity", ())]
+
+    def _structure(self) -> Hashable:
+        return type(self), frozenset(self._si)
+
+    def _tolerance(self) -> float:
+        return 1e-3
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        state = trajectory.state(time_s=numbers[0]) if self._stem == "time" else trajectory.state(numbers[0])
+        error = state.position_m - numbers[1:4]
+        if "velocity" in self._si:
+            error = ca.vertcat(error, _VELOCITY_TO_METRES * (state.velocity_m_s - numbers[4:]))
+        return error == 0

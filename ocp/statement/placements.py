@@ -1,0 +1,173 @@
+"""Where a deputy starts or must arrive. In a target, any value may be "free"."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import casadi as ca
+import numpy as np
+
+from models import formations
+from models.formula import Array, Expression, Formula
+from models.frames import relative_to_eci
+from models.osculating import CALIBRATED, OsculatingMap
+from ocp.errors import InputError
+from ocp.statement.keys import Key
+from ocp.statement.protocols import BuiltIn
+
+if TYPE_CHECKING:
+    from ocp.graph.trajectory import Trajectory
+
+Value = float | Literal["free"] | None
+Vector = Sequence[float | Literal["free"]] | Array | Literal["free"] | None
+
+ARRIVAL_TOLERANCE_M = 3e-4  # In mean elements; perigee magnifies it up to tenfold in position.
+
+
+class Placement(BuiltIn):
+    """A deputy's place about the chief."""
+
+    NAME = "target"
+    _FORMULA: ClassVar[Formula]
+
+    def _entries(self) -> list[float | None]:
+        """The values in the formula's order, with None where free."""
+        values = [self._si.get(key.stem, (0.0,) * key.shape[0] if key.shape else 0.0) for key in self.KEYS]
+        return [entry for value in values for entry in (value if isinstance(value, tuple) else (value,))]
+
+    def _numbers(self) -> list[float]:
+        return [entry or 0.0 for entry in self._entries()]
+
+    def _structure(self) -> Hashable:
+        return type(self), tuple(entry is None for entry in self._entries())
+
+    def _tolerance(self) -> float:
+        return ARRIVAL_TOLERANCE_M
+
+    def _formula(self, classical: bool) -> Formula:
+        return self._FORMULA
+
+    def _free_entry(self, trajectory: "Trajectory", index: int) -> Expression:
+        return trajectory.variable(f"target[{index}]", 0.0)
+
+    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+        values = [
+            numbers[index] if entry is not None else self._free_entry(trajectory, index)
+            for index, entry in enumerate(self._entries())
+        ]
+        return trajectory._miss_from(self._formula, ca.vertcat(*values))
+
+    def _chosen(self, free: dict[str, float]) -> "Placement":
+        """This target with the solver's choices in place of its free parts."""
+        if None not in self._entries():
+            return self
+        values = [
+            free[f"target[{index}]"] if entry is None else entry
+            for index, entry in enumerate(self._entries())
+        ]
+        given: dict[str, Any] = {}
+        for key in self.KEYS:
+            taken = [values.pop(0) / key.spellings[key.name] for _ in range(key.shape[0] if key.shape else 1)]
+            given[key.name] = taken if key.shape else taken[0]
+        return self._from(given)
+
+    def _locate(
+        self, anchor: Array, chief: Array, body: Array, classical: bool, periodic: OsculatingMap = CALIBRATED
+    ) -> tuple[Array, Array]:
+        """Mean equinoctial elements and the true ECI state, from the chief's anchor and true state."""
+        mean = self._formula(classical)(anchor, self._numbers(), body)
+        return mean, periodic.state(mean, body)
+
+
+class Formation(Placement):
+    """The paper's formation (eq. 8): a size `rho` and a phase angle `alpha`, with J2 drift cancelled."""
+
+    KEYS = (
+        Key("rho", "km", "size of the formation", non_negative=True, required=True, may_be_free=True),
+        Key("alpha", "deg", "phase angle; default 0", may_be_free=True),
+    )
+    _FORMULA = formations.from_formation
+
+    def __init__(self, *, rho_km: Value = None, alpha_deg: Value = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _formula(self, classical: bool) -> Formula:
+        return formations.from_formation_classical if classical else formations.from_formation
+
+    def _free_entry(self, trajectory: "Trajectory", index: int) -> Expression:
+        if index == 0:
+            return trajectory.variable("target[0]", 0.0, lower=0.0)
+        return trajectory.variable("target[1]", np.linspace(0, 2 * math.pi, 16, endpoint=False).tolist())
+
+
+class ElementDifferences(Placement):
+    """Deputy minus chief in classical mean elements. What is left out is 0."""
+
+    KEYS = (
+        Key("da", "m", "difference of semi-major axis", may_be_free=True),
+        Key("de", "", "difference of eccentricity", may_be_free=True),
+        Key("di", "rad", "difference of inclination", may_be_free=True),
+        Key("draan", "rad", "difference of node", may_be_free=True),
+        Key("dargp", "rad", "difference of argument of perigee", may_be_free=True),
+        Key("dmean_anomaly", "rad", "difference of mean anomaly", may_be_free=True),
+    )
+    _FORMULA = formations.from_differences
+
+    def __init__(
+        self,
+        *,
+        da_m: Value = None,
+        de: Value = None,
+        di_rad: Value = None,
+        draan_rad: Value = None,
+        dargp_rad: Value = None,
+        dmean_anomaly_rad: Value = None,
+        **other_units: Any,
+    ) -> None:
+        self._read(locals())
+
+
+class RelativeElements(Placement):
+    """Quasi-nonsingular mean relative elements: a (da, dlambda, dex, dey, dix, diy)."""
+
+    KEYS = (
+        Key("roe", "m", "relative orbital elements times a", shape=(6,), required=True, may_be_free=True),
+    )
+    _FORMULA = formations.from_relative_elements
+
+    def __init__(self, *, roe_m: Vector = None, **other_units: Any) -> None:
+        self._read(locals())
+
+
+class RelativeState(Placement):
+    """A true position and velocity in the chief's rotating RTN frame."""
+
+    KEYS = (
+        Key("position", "m", "RTN position", shape=(3,), required=True, may_be_free=True),
+        Key(
+            "velocity", "m_s", "velocity seen from the RTN frame", shape=(3,), required=True, may_be_free=True
+        ),
+    )
+    _FORMULA = formations.from_relative_state
+
+    def __init__(self, *, position_m: Vector = None, velocity_m_s: Vector = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _locate(
+        self, anchor: Array, chief: Array, body: Array, classical: bool, periodic: OsculatingMap = CALIBRATED
+    ) -> tuple[Array, Array]:
+        state = relative_to_eci(chief, self._numbers())
+        return periodic.mean_elements(state, anchor[5], body), state
+
+
+PLACEMENTS = (Formation, ElementDifferences, RelativeElements, RelativeState)
+
+
+def check_orbit(placement: Placement, mean: Array, radius: float) -> None:
+    """Refuse a placement whose orbit is open or meets the surface."""
+    keys = ", ".join(placement.to_dict())
+    e = math.hypot(mean[1], mean[2])
+    if not (np.isfinite(mean).all() and mean[0] > 0 and e < 1):
+        raise InputError(keys, "the deputy's orbit is hyperbolic or undefined; are the units right?")
+    if mean[0] * (1 - e) <= radius:
+        raise InputError(keys, "the deputy's perigee is below the surface; are the units right?")

@@ -1,0 +1,1 @@
+"""Comparisons, propagation, sweeps and dispersion."""

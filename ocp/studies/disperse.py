@@ -1,0 +1,255 @@
+"""A seeded Monte Carlo of a plan under errors of execution and of the initial state.
+
+All samples advance together, on every second step of the chief's flight. The plan itself is flown on the same
+steps and subtracted, which cancels the error of those longer steps.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import casadi as ca
+import numpy as np
+
+from models.formula import CASADI_LOCK, Array, Expression, formula
+from models.frames import eci_to_relative, kick
+from models.truth.integrator import Integrator
+from ocp import limits
+from ocp.errors import InputError
+from ocp.files.writing import write_csv
+from ocp.graph.worlds import TruthWorld
+from ocp.plans.assembly import aim
+from ocp.plans.plan import PathLike, Plan
+from ocp.statement.keys import Key, Table
+from ocp.statement.placements import Placement
+from ocp.text import table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PERCENTILES = (1, 5, 50, 95, 99)
+_BATCH = 2048
+
+
+class Errors(Table):
+    """Standard deviations."""
+
+    KEYS = (
+        Key("size", "percent", "of each burn's size", non_negative=True),
+        Key("pointing", "deg", "about each axis across a burn", non_negative=True),
+        Key("timing", "s", "of each burn's time", non_negative=True),
+        Key("position", "m", "of each component of a deputy's initial position", non_negative=True),
+        Key("velocity", "m_s", "of each component of a deputy's initial velocity", non_negative=True),
+    )
+
+    def _sigma(self, stem: str) -> float:
+        return self._si.get(stem, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispersion:
+    """Arrays over (deputies, samples). `final_error` is the RTN state at the final time less the target's.
+
+    `closest_m` is the least distance from the chief, and `closest_deputy_m` from any other deputy.
+    """
+
+    names: tuple[str, ...]
+    errors: dict[str, float]
+    seed: int
+    final_error: Array
+    closest_m: Array
+    closest_deputy_m: Array | None
+
+    @property
+    def miss_m(self) -> Array:
+        """The length of the position error."""
+        return np.linalg.norm(self.final_error[..., :3], axis=-1)
+
+    @property
+    def miss_m_s(self) -> Array:
+        """The length of the velocity error."""
+        return np.linalg.norm(self.final_error[..., 3:], axis=-1)
+
+    def _quantities(self) -> dict[str, Array]:
+        found = {"miss_m": self.miss_m, "miss_m_s": self.miss_m_s, "closest_m": self.closest_m}
+        return found if self.closest_deputy_m is None else found | {"closest_deputy_m": self.closest_deputy_m}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each deputy's percentiles: the content of `ocp disperse --json`."""
+        levels = {
+            name: np.percentile(values, PERCENTILES, axis=1).T for name, values in self._quantities().items()
+        }
+        deputies = [
+            {"name": name} | {key: rows[k].tolist() for key, rows in levels.items()}
+            for k, name in enumerate(self.names)
+        ]
+        samples = self.closest_m.shape[1]
+        return {
+            "samples": samples,
+            "seed": self.seed,
+            "errors": self.errors,
+            "percentiles": list(PERCENTILES),
+            "deputies": deputies,
+        }
+
+    def save_csv(self, path: PathLike) -> None:
+        """Write a row for each deputy and sample."""
+        quantities = self._quantities()
+        values = np.stack(list(quantities.values()), axis=-1)
+        rows = (
+            [name, sample, *row.tolist()]
+            for name, own in zip(self.names, values)
+            for sample, row in enumerate(own)
+        )
+        write_csv(path, ["deputy", "sample", *quantities], rows)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The distributions of the miss and the closest approach: save the figure to `path`, or else show it."""
+        from ocp.plots.studies import plot_dispersion
+
+        return plot_dispersion(self, path)
+
+    def __str__(self) -> str:
+        summary = self.to_dict()
+        labels = {
+            "miss_m": "miss [m]",
+            "miss_m_s": "miss [m/s]",
+            "closest_m": "closest to chief [m]",
+            "closest_deputy_m": "closest to a deputy [m]",
+        }
+        rows = [
+            [deputy["name"], label, *(f"{value:.5g}" for value in deputy[key])]
+            for deputy in summary["deputies"]
+            for key, label in labels.items()
+            if key in deputy
+        ]
+        errors = ", ".join(f"{name} = {value:g}" for name, value in self.errors.items())
+        heading = f"{summary['samples']} samples, seed {self.seed}, standard deviations {errors}"
+        return heading + "\n\n" + table(["deputy", "percentile", *map(str, PERCENTILES)], rows)
+
+
+@formula(6, 6, 1)
+def _least_distance(before: Expression, after: Expression, duration: Expression) -> Expression:
+    """The least length of the cubic that joins two relative states, by Gauss-Newton steps along it."""
+    chord, leaving, arriving = after[:3] - before[:3], duration * before[3:], duration * after[3:]
+    square, cube = 3 * chord - 2 * leaving - arriving, leaving + arriving - 2 * chord
+    least, fraction = ca.fmin(ca.sumsqr(before[:3]), ca.sumsqr(after[:3])), 0.5
+    for _ in range(4):
+        position = before[:3] + fraction * (leaving + fraction * (square + fraction * cube))
+        velocity = leaving + fraction * (2 * square + 3 * fraction * cube)
+        least = ca.fmin(least, ca.sumsqr(position))
+        bend = ca.sumsqr(velocity) + ca.fmax(ca.dot(position, 2 * square + 6 * fraction * cube), 0)
+        fraction = ca.fmin(ca.fmax(fraction - ca.dot(position, velocity) / (bend + 1e-300), 0), 1)
+    return ca.sqrt(least)
+
+
+class _Cloud:
+    """One deputy's samples. Row 0 has no errors."""
+
+    def __init__(
+        self, world: TruthWorld, member: int, errors: Errors, count: int, rng: np.random.Generator
+    ) -> None:
+        self._flight, self._errors, self._rng = world.flights[member], errors, rng
+        self._burns = list(zip(world.times[member], world.schedules[member].impulses))
+        self._longest = float(np.diff(world.chief.coasts[0][:-1, 0]).min(initial=60.0))
+        spread = np.repeat([errors._sigma("position"), errors._sigma("velocity")], 3)
+        self._states = world.task.members[member].state + self._draw(count, 6) * spread
+        self._fired = 0
+
+    def _draw(self, count: int, width: int) -> Array:
+        return np.vstack((np.zeros(width), self._rng.standard_normal((count, width))))
+
+    def step(self, time: Any, duration: Any) -> None:
+        """Advance every sample."""
+        integrator: Integrator = self._flight.integrator
+        nodes = np.c_[np.broadcast_to(time, len(self._states)), self._states]
+        self._states = integrator.step(nodes, duration, self._flight.earth)
+
+    def fire_until(self, time: float) -> None:
+        """Make the burns that are due. A late burn is flown to, fired, and coasted back from, and an early one likewise."""
+        while self._burns and self._burns[0][0] <= time:
+            moment, impulse = self._burns.pop(0)
+            noise, errors = self._draw(len(self._states) - 1, 5), self._errors
+            turn = errors._sigma("pointing") * np.cross(
+                noise[:, 2:], impulse / (np.linalg.norm(impulse) + 1e-300)
+            )
+            angle = np.linalg.norm(turn, axis=1, keepdims=True)
+            pointed = np.cos(angle) * impulse + np.sinc(angle / math.pi) * np.cross(turn, impulse)
+            delay = errors._sigma("timing") * noise[:, 1]
+            steps = math.ceil(np.abs(delay).max() / self._longest)
+            for k in range(steps):
+                self.step(moment + delay * k / steps, delay / steps)
+            self._states = kick(self._states, pointed * (1 + errors._sigma("size") / 100 * noise[:, :1]))
+            for k in range(steps, 0, -1):
+                self.step(moment + delay * k / steps, -delay / steps)
+            self._fired += 1
+
+    def at(self, time: float) -> Array:
+        """The samples' ECI states."""
+        return self._flight.coast_states(self._fired, time) + (self._states[1:] - self._states[0])
+
+
+def _fly_batch(
+    world: TruthWorld, errors: Errors, count: int, rng: np.random.Generator
+) -> tuple[Array, Array, Array]:
+    """Final RTN states, and the least distances from the chief and from other deputies."""
+    clouds = [_Cloud(world, member, errors, count, rng) for member in range(len(world.flights))]
+    times = np.unique(np.concatenate([world.chief.coasts[0][::2, 0], [world.end], *world.times]))
+    chief = world.chief.states(times)
+    pairs = (
+        list(itertools.combinations(range(len(clouds)), 2)) if len(clouds) <= limits.COUPLED_DEPUTIES else []
+    )
+    closest, between = np.full((2, len(clouds), count), np.inf)
+
+    def leaving(time: float) -> Array:
+        for cloud in clouds:
+            cloud.fire_until(time)
+        return np.array([cloud.at(time) for cloud in clouds])
+
+    before = leaving(0.0)
+    closest[:] = np.linalg.norm((before - chief[0])[..., :3], axis=-1)
+    for index, (time, duration) in enumerate(zip(times, np.diff(times))):
+        for cloud in clouds:
+            cloud.step(time, duration)
+        after = np.array([cloud.at(times[index + 1]) for cloud in clouds])
+        closest = np.minimum(
+            closest, _least_distance(before - chief[index], after - chief[index + 1], duration)
+        )
+        for one, other in pairs:
+            distance = _least_distance(before[one] - before[other], after[one] - after[other], duration)
+            between[[one, other]] = np.minimum(between[[one, other]], distance)
+        burning = any(times[index + 1] in moments for moments in world.times)
+        before = leaving(times[index + 1]) if burning else after
+    return eci_to_relative(chief[-1], before), closest, between
+
+
+def _batches(samples: int) -> Iterator[int]:
+    return (min(_BATCH, samples - done) for done in range(0, samples, _BATCH))
+
+
+def disperse(plan: Plan, samples: int, errors: Errors, seed: int) -> Dispersion:
+    """See `Plan.disperse`."""
+    limits.whole_number("samples", samples, 1, limits.SAMPLES // len(plan.deputies), "samples")
+    limits.whole_number("seed", seed, 0, 2**64, "as a seed")
+    errors = errors if errors.to_dict() else Errors(size_percent=1, pointing_deg=1, timing_s=1)
+    replay = plan.replay()
+    world, rng = replay._world, np.random.default_rng(seed)
+    period = math.tau / world.task.reference.mean_motion
+    if errors._sigma("timing") > period / 10:
+        raise InputError(errors._name("timing"), f"is above a tenth of an orbit, {period / 10:.0f} s")
+    with CASADI_LOCK:
+        parts = [_fly_batch(world, errors, count, rng) for count in _batches(samples)]
+    final, closest, between = (np.concatenate(arrays, axis=1) for arrays in zip(*parts))
+    if not np.isfinite(final).all():
+        raise InputError("errors", "are so large that some samples cannot be flown")
+    targets = [
+        each.target if isinstance(each.target, Placement) else replay._arrival(each.name)
+        for each in plan.deputies
+    ]
+    final -= np.array([aim(world, target) for target in targets])[:, None]
+    names = tuple(deputy.name for deputy in plan.deputies)
+    return Dispersion(
+        names, errors.to_dict(), seed, final, closest, between if np.isfinite(between).all() else None
+    )

@@ -1,0 +1,182 @@
+"""The paper's analytic relative motion, beside the truth simulator."""
+
+import math
+import warnings
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from models.formations import anchor_of
+from models.formula import CASADI_LOCK, Array
+from models.frames import eci_to_relative
+from models.osculating import SHORT_PERIOD, critical_divisor
+from models.relative_motion import THEORIES, Theory
+from models.secular import anomaly_at
+from models.truth.flight import fly
+from models.truth.integrator import FlightError
+from ocp import limits
+from ocp.errors import InputError, OcpWarning
+from ocp.files.writing import write_csv
+from ocp.plans.plan import PathLike
+from ocp.statement.keys import Key
+from ocp.statement.problem import Problem
+from ocp.statement.task import Reference
+from ocp.text import table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MODEL = Key("model", "", "the analytic model", str, choices=tuple(THEORIES))
+_POINTS_PER_ORBIT = 180
+_SERIES_LIMIT = 0.05
+_POLE, _NEAR_POLE = 0.01, 0.1  # Of |1 - 5 cos^2 i|: 0.14 and 1.4 deg from the critical inclination.
+_COLUMNS = ("r_m", "t_m", "n_m", "r_m_s", "t_m_s", "n_m_s")
+
+
+class Propagation:
+    """Arrays have a row for each time, in equal steps of the chief's true anomaly.
+
+    The `relative_*` and `error_m` arrays are the first deputy's; `states` and `truth_states` hold every deputy's.
+    """
+
+    def __init__(self, problem: Problem, model: str, theory: Theory, points: int | None) -> None:
+        self.model = model
+        self.names = tuple(deputy.name for deputy in problem._fleet())
+        self._reference = reference = problem._task().reference
+        body, chief, self._chief_state = problem.chief._resolve(problem.earth, theory.map)
+        starts = [
+            problem._relative_start(deputy.start, reference)._locate(
+                anchor_of(chief, body), self._chief_state, body, reference.classical, theory.map
+            )
+            for deputy in problem._fleet()
+        ]
+        self._deputy_states = [state for _, state in starts]
+        first, last = anomaly_at([0.0, reference.end_time], chief, body)
+        if points is None:
+            points = min(
+                max(round(_POINTS_PER_ORBIT * (last - first) / math.tau), 20) + 1,
+                limits.SAMPLES // len(starts),
+            )
+        limits.whole_number("points", points, 2, limits.SAMPLES // len(starts), "points")
+        anomalies = np.linspace(first, last, points)
+        chief_points = theory.chief_point(anomalies, chief, body)
+        self.chief_true_anomaly_deg: Array = np.degrees(anomalies)
+        self.times_s: Array = np.concatenate(([0.0], chief_points[1:-1, 0], [reference.end_time]))
+        self.states: Array = theory.deputy_state(
+            chief_points, np.array([mean for mean, _ in starts])[:, None], body
+        )
+
+    @cached_property
+    def truth_states(self) -> Array:
+        """(deputies, times, 6) RTN states from the truth simulator, started from the model's own map."""
+        reference: Reference = self._reference
+        try:
+            with CASADI_LOCK:
+                chief, *deputies = (
+                    fly(
+                        state, reference.end_time, reference.body[:3], integrator=reference.integrator(name)
+                    ).states(self.times_s)
+                    for name, state in zip((None, *self.names), (self._chief_state, *self._deputy_states))
+                )
+        except FlightError as error:
+            raise InputError("start", f"cannot be flown: {error}") from None
+        return eci_to_relative(chief, np.array(deputies))
+
+    @property
+    def relative_position_m(self) -> Array:
+        """The analytic RTN position."""
+        return self.states[0, :, :3]
+
+    @property
+    def relative_velocity_m_s(self) -> Array:
+        """The analytic RTN velocity."""
+        return self.states[0, :, 3:]
+
+    @property
+    def error_m(self) -> Array:
+        """The analytic position less the true one."""
+        return self.relative_position_m - self.truth_states[0, :, :3]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `ocp propagate --json`."""
+        deputies = [
+            {
+                "name": name,
+                "relative_position_m": model[:, :3].tolist(),
+                "relative_velocity_m_s": model[:, 3:].tolist(),
+                "truth_position_m": truth[:, :3].tolist(),
+                "largest_error_m": np.abs(model - truth)[:, :3].max(axis=0).tolist(),
+            }
+            for name, model, truth in zip(self.names, self.states, self.truth_states)
+        ]
+        head = {
+            "model": self.model,
+            "times_s": self.times_s.tolist(),
+            "chief_true_anomaly_deg": self.chief_true_anomaly_deg.tolist(),
+        }
+        return head | deputies[0] | ({"deputies": deputies} if len(deputies) > 1 else {})
+
+    def save_csv(self, path: PathLike) -> None:
+        """Write a row for each deputy and time: the analytic state, and its error."""
+        header = [
+            "deputy",
+            "time_s",
+            "chief_true_anomaly_deg",
+            *_COLUMNS,
+            *(f"error_{name}" for name in _COLUMNS),
+        ]
+        rows = (
+            [name, *row.tolist()]
+            for name, model, truth in zip(self.names, self.states, self.truth_states)
+            for row in np.c_[self.times_s, self.chief_true_anomaly_deg, model, model - truth]
+        )
+        write_csv(path, header, rows)
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The relative orbit and the error: save the figure to `path`, or else show it."""
+        from ocp.plots.studies import plot_propagation
+
+        return plot_propagation(self, path)
+
+    def __str__(self) -> str:
+        shown = np.unique(np.linspace(0, len(self.times_s) - 1, 13).round().astype(int))
+        first = np.c_[self.times_s, self.chief_true_anomaly_deg, self.relative_position_m][shown]
+        rows = [
+            [*(f"{value:z.2f}" for value in row), f"{np.linalg.norm(error):.3g}"]
+            for row, error in zip(first, self.error_m[shown])
+        ]
+        errors = np.abs(self.states - self.truth_states)[..., :3].max(axis=1)
+        worst = [[name, *(f"{value:.3g}" for value in row)] for name, row in zip(self.names, errors)]
+        return "\n\n".join(
+            [
+                table(["time [s]", "anomaly [deg]", "R [m]", "T [m]", "N [m]", "error [m]"], rows),
+                f"Largest error of the {self.model} model against the truth, over {len(self.times_s)} points:",
+                table(["deputy", "R [m]", "T [m]", "N [m]"], worst),
+            ]
+        )
+
+
+def propagate(problem: Problem, model: str, points: int | None) -> Propagation:
+    """See `Problem.propagate`."""
+    model = MODEL.clean("model", model, ())
+    theory, (_, e, inclination, *_) = THEORIES[model], problem.chief._resolve(problem.earth)[1]
+    divisor = float(critical_divisor(inclination))
+    if theory.series and e > _SERIES_LIMIT:
+        message = (
+            f"the series model holds for e up to {_SERIES_LIMIT}, and the chief has {e:.3g}; use the default"
+        )
+        warnings.warn(message, OcpWarning, stacklevel=3)
+    if theory.map.long_period and divisor < _NEAR_POLE:
+        reason = (
+            f"Brouwer's long-period terms divide by 1 - 5 cos^2 i, which is {divisor:.2g} at i = "
+            f"{math.degrees(inclination):.3f} deg, near the critical inclination; the default model has no such pole"
+        )
+        if not theory.periodic:  # These use the map only to start the truth.
+            theory = replace(theory, map=SHORT_PERIOD)
+        elif divisor < _POLE:
+            raise InputError("model", reason)
+        else:
+            warnings.warn(reason, OcpWarning, stacklevel=3)
+    return Propagation(problem, model, theory, points)

@@ -1,0 +1,1 @@
+"""Trade studies over a grid of scenario keys."""

@@ -1,0 +1,209 @@
+"""The cases of a sweep, and the work that one case is."""
+
+import copy
+import hashlib
+import inspect
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sized
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ocp import limits
+from ocp.errors import InputError, NoPlanError, within
+from ocp.files.scenario import problem_from
+from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
+from ocp.files.tables import TABLE_KEYS
+from ocp.statement.keys import find_key
+from ocp.statement.problem import Problem
+from ocp.statement.protocols import Named, name_of
+from ocp.studies.compare import with_count
+from ocp.text import printable, suggestion
+
+COUNT = "impulses"
+RESULTS = (
+    "status",
+    "total_delta_v_m_s",
+    "cost",
+    "lower_bound_m_s",
+    "burns_used",
+    "final_time_s",
+    "miss_m",
+    "miss_m_s",
+    "reason",
+)
+_RIVAL_STEMS = ({"mean_anomaly", "true_anomaly"}, {"orbits", "duration"})
+
+Path = tuple[str | int, ...]
+
+
+def _path(key: str) -> Path:
+    """For example ("deputies", 1, "target", "roe_m", 0) for "deputies[2].target.roe_m[1]"."""
+    if not re.fullmatch(r"[a-z_]\w*(\.[a-z_]\w*|\[[1-9]\d{0,3}\])+", key, re.ASCII):
+        raise InputError(
+            printable(key), "must be a table and a key, such as chief.e or deputies[2].target.rho_km"
+        )
+    return tuple(int(step) - 1 if step.isdigit() else step for step in re.findall(r"\w+", key))
+
+
+def _assign(scenario: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key, in place of any other spelling or form of the same quantity."""
+    path = _path(key)
+    last = max(index for index, step in enumerate(path) if isinstance(step, str))
+    owner = next((step for step in reversed(path[:last]) if isinstance(step, str)), "")
+    if owner not in TABLE_KEYS:
+        raise InputError(key, f"is not in a table that can be swept; {suggestion(str(owner), TABLE_KEYS)}")
+    with within(str(owner)):
+        found = find_key(str(path[last]), TABLE_KEYS[str(owner)])
+    place: Any = scenario
+    try:
+        for step in path[:-1]:
+            place = place[step] if isinstance(step, int) else place.setdefault(step, {})
+        if isinstance(path[-1], int):
+            place[path[-1]]  # noqa: B018  (the entry must exist)
+        else:
+            stems = next((stems for stems in _RIVAL_STEMS if found.stem in stems), {found.stem})
+            for name in [name for name in place if find_key(name, TABLE_KEYS[str(owner)]).stem in stems]:
+                del place[name]
+        place[path[-1]] = value
+    except (LookupError, TypeError, AttributeError):
+        raise InputError(key, "the scenario has no such entry; lists count from 1") from None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+@dataclass(frozen=True)
+class Case:
+    """Plain data for a worker. `original` is sent only if it holds Python functions."""
+
+    index: int
+    settings: dict[str, Any]
+    scenario: dict[str, Any]
+    original: Problem | None
+    refine: bool
+
+    def problem(self) -> Problem:
+        """The scenario with this case's settings."""
+        scenario = copy.deepcopy(self.scenario)
+        for key, value in self.settings.items():
+            if key != COUNT:
+                _assign(scenario, key, value)
+        if COUNT in self.settings:
+            burns = scenario.setdefault("burns", {})
+            burns["count"] = len(burns["weights"]) if "weights" in burns else self.settings[COUNT]
+        problem = problem_from(scenario, None)
+        problem = problem if self.original is None else with_functions(problem, self.original)
+        return (
+            with_count(problem, self.settings[COUNT])
+            if COUNT in self.settings and problem.weights
+            else problem
+        )
+
+    def row(self, status: str, reason: str, results: tuple[Any, ...] = (None,) * 7) -> list[Any]:
+        """A row of the table."""
+        shown = [
+            json.dumps(value) if isinstance(value, list | tuple) else value
+            for value in self.settings.values()
+        ]
+        return [self.index, *shown, status, *results, reason]
+
+
+def run_case(case: Case) -> list[Any]:
+    """Solve one case. Whatever goes wrong becomes its row."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            plan = case.problem().solve(refine=case.refine)
+    except NoPlanError as error:
+        return case.row("no_plan", str(error))
+    except InputError as error:
+        return case.row("bad_input", str(error))
+    except Exception as error:
+        return case.row("error", f"{type(error).__name__}: {error}")
+    burns, miss = sum(len(deputy.burns) for deputy in plan.deputies), plan.miss
+    totals = (plan.total_delta_v_m_s, plan.cost, plan.lower_bound_m_s, burns, plan.final_time_s)
+    return case.row(plan.status, plan.message, (*totals, miss.position_m, miss.velocity_m_s))
+
+
+class Grid:
+    """Every combination of the axes' values; the last axis changes fastest."""
+
+    def __init__(self, problem: Problem, axes: Mapping[str, Iterable[Any]], refine: bool) -> None:
+        self.axes: dict[str, list[Any]] = {}
+        self._scenario, self._refine = scenario_of(problem), refine
+        self._functions = functions_of(problem)
+        self._original = problem if self._functions else None
+        if not axes:
+            raise InputError("vary", "needs at least one key to vary, or burn counts")
+        if any(deputy.target is None for deputy in problem._fleet()):
+            raise InputError("target", "is missing; every deputy needs one before solving")
+        trial = copy.deepcopy(self._scenario)
+        for given, values in axes.items():
+            key = given.strip().lower()
+            if isinstance(values, str) or not isinstance(values, Iterable):
+                raise InputError(key, "needs a list of values")
+            limits.check(key, len(values) if isinstance(values, Sized) else 0, limits.SWEEP_CASES, "cases")
+            listed = [_plain(value) for value in islice(values, limits.SWEEP_CASES + 1)]
+            if not listed or key in self.axes or (key == COUNT and "burns.count" in self.axes):
+                raise InputError(key, "is varied twice" if listed else "needs at least one value")
+            self.axes[key] = listed
+            limits.check("sweep", len(self), limits.SWEEP_CASES, "cases")
+            if key == COUNT:
+                self.axes[key] = [
+                    limits.whole_number(key, count, 1, limits.BURNS, "burns") for count in listed
+                ]
+            else:
+                _assign(trial, key, listed[0])
+
+    def __len__(self) -> int:
+        return min(math.prod(map(len, self.axes.values())), 2**62)
+
+    @property
+    def header(self) -> list[str]:
+        """The table's columns."""
+        return ["case", *self.axes, *RESULTS]
+
+    def case(self, index: int) -> Case:
+        """One case."""
+        places = np.unravel_index(index, [len(values) for values in self.axes.values()])
+        settings = {key: values[place] for (key, values), place in zip(self.axes.items(), places)}
+        return Case(index, settings, self._scenario, self._original, self._refine)
+
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for earlier rows to count."""
+        axes = json.dumps(list(self.axes.items()), default=str)
+        functions = {role: list(map(_signature, parts)) for role, parts in self._functions.items()}
+        digest = hashlib.sha256(axes.encode()).hexdigest()
+        return {
+            "format": 1,
+            "scenario": self._scenario,
+            "functions": functions,
+            "refine": self._refine,
+            "grid": digest,
+        }
+
+
+def _signature(part: Any) -> str:
+    """A function's name and a digest of its source and of the plain values that it closes over."""
+    function = part.function if isinstance(part, Named) else part
+    text = re.sub(r" at 0x\w+", "", repr(function))
+    with suppress(OSError, TypeError):
+        text = inspect.getsource(function)
+        captured = inspect.getclosurevars(function)
+        values = {**captured.globals, **captured.nonlocals, "defaults": function.__defaults__}
+        text += repr(
+            [
+                item
+                for item in sorted(values.items())
+                if isinstance(item[1], int | float | str | tuple | list | np.ndarray)
+            ]
+        )
+    return f"{name_of(part)} {hashlib.sha256(text.encode()).hexdigest()[:16]}"

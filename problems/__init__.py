@@ -1,0 +1,1 @@
+"""Ready-made problems: the paper's, the literature's, and worked examples of new formulations."""
