@@ -1,26 +1,76 @@
 """Minimum-fuel impulsive manoeuvres for satellite formations in eccentric orbits under J2."""
 
+# ruff: noqa: F403, F405
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from ocp._shadowing import check_models
 
-check_models()
-
-from importlib import import_module  # noqa: E402
-from typing import TYPE_CHECKING, Any  # noqa: E402
-
 if TYPE_CHECKING:
-    from ocp._api import *  # noqa: F403
+    from ocp._api import *
 
 __version__ = "0.1.0"
+__all__ = [
+    "Burn",
+    "Comparison",
+    "Constraint",
+    "Cost",
+    "Deputy",
+    "DeputyPlan",
+    "Dispersion",
+    "Drag",
+    "Earth",
+    "ElementDifferences",
+    "FiringPoints",
+    "Force",
+    "Formation",
+    "InputError",
+    "KeepOut",
+    "LeastTime",
+    "Margin",
+    "MaxBurn",
+    "MaxRange",
+    "MinGap",
+    "MinSeparation",
+    "Miss",
+    "Named",
+    "NoBurn",
+    "NoPlanError",
+    "OcpWarning",
+    "Orbit",
+    "PassiveSafety",
+    "Plan",
+    "Problem",
+    "Propagation",
+    "RelativeElements",
+    "RelativeState",
+    "Replay",
+    "Satellite",
+    "SumOfComponents",
+    "SumOfNorms",
+    "SumOfSquares",
+    "Sweep",
+    "Target",
+    "ThrustAxes",
+    "Trajectory",
+    "Waypoint",
+    "Window",
+    "example",
+    "load",
+    "load_plan",
+    "read_opm",
+    "sweep",
+]
+
+check_models()
 
 
 def __getattr__(name: str) -> Any:
     """Load the public names on first use, so that the command starts before CasADi does."""
-    if name == "__all__" or not name.startswith("_"):
-        api = import_module("ocp._api")
-        if name == "__all__" or name in api.__all__:
-            return getattr(api, name)
+    if name in __all__:
+        return getattr(import_module("ocp._api"), name)
     raise AttributeError(f"module 'ocp' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted(import_module("ocp._api").__all__)
+    return __all__

@@ -1,5 +1,7 @@
 """The public names of `ocp`. Everything else may change between releases."""
 
+# ruff: noqa: F401
+
 from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.files.opm import read_opm
 from ocp.files.plan_file import load_plan
@@ -19,55 +21,3 @@ from ocp.studies.compare import Comparison
 from ocp.studies.disperse import Dispersion
 from ocp.studies.propagate import Propagation
 from ocp.studies.sweep.sweep import Sweep, sweep
-
-__all__ = [
-    "Burn",
-    "Comparison",
-    "Constraint",
-    "Cost",
-    "Deputy",
-    "DeputyPlan",
-    "Dispersion",
-    "Drag",
-    "Earth",
-    "ElementDifferences",
-    "FiringPoints",
-    "Force",
-    "Formation",
-    "InputError",
-    "KeepOut",
-    "LeastTime",
-    "Margin",
-    "MaxBurn",
-    "MaxRange",
-    "MinGap",
-    "MinSeparation",
-    "Miss",
-    "Named",
-    "NoBurn",
-    "NoPlanError",
-    "OcpWarning",
-    "Orbit",
-    "PassiveSafety",
-    "Plan",
-    "Problem",
-    "Propagation",
-    "RelativeElements",
-    "RelativeState",
-    "Replay",
-    "Satellite",
-    "SumOfComponents",
-    "SumOfNorms",
-    "SumOfSquares",
-    "Sweep",
-    "Target",
-    "ThrustAxes",
-    "Trajectory",
-    "Waypoint",
-    "Window",
-    "example",
-    "load",
-    "load_plan",
-    "read_opm",
-    "sweep",
-]

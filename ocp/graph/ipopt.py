@@ -47,6 +47,8 @@ _OPTIONS = {
     "mumps_scaling": 0,
     "mumps_pivot_order": 0,
 }
+# The nodes move after each solve, so optimality need be no sharper than they are.
+_WITH_NODES = {"tol": 1e-5, "acceptable_tol": 1e-3, "max_iter": 100}
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,9 @@ class _Program:
             ["f", "g"],
         )
         options = {
-            "ipopt": _OPTIONS | {"print_level": 5 if verbose else 0},
+            "ipopt": _OPTIONS
+            | {"print_level": 5 if verbose else 0}
+            | (_WITH_NODES if any(trace.tape.node_counts) else {}),
             "print_time": False,
             "calc_lam_p": False,
             "no_nlp_grad": True,

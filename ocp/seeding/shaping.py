@@ -72,6 +72,10 @@ def gather(
         cell = np.interp(anomalies, linear.grids[member].anomalies, np.arange(len(linear.grids[member])))
         opposed = np.einsum("ni,ni->n", impulses[:-1], impulses[1:]) <= 0
         apart |= (np.abs(np.diff(cell)) > stride + 0.1) | opposed
+        begin = cell[0]
+        for k in range(len(apart)):  # A long run of thrust, as along a boundary, needs several burns.
+            apart[k] |= cell[k + 1] - begin > 3 * stride + 0.1
+            begin = cell[k + 1] if apart[k] else begin
     anomalies, impulses = _merge(anomalies, impulses, np.cumsum(np.append(0, apart)))
     return Schedule.of(*_merge(anomalies, impulses, np.round(anomalies, 10)))
 

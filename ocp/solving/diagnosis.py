@@ -7,16 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from models.formations import to_relative_elements
+from models.formula import Array
 from models.frames import eci_to_relative
 from models.osculating import CALIBRATED
 from ocp.errors import NoPlanError
-from ocp.graph.point import Schedule
+from ocp.graph.ipopt import Controls
+from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TARGET, TooFewBurns, part_of
 from ocp.graph.worlds import ModelWorld, final_anomaly
+from ocp.seeding.shaping import squeezed
 from ocp.solving.inspection import Inspection
-from ocp.solving.settle import measure
-from ocp.statement.path_constraints import KeepOut, MaxRange, MinSeparation, PassiveSafety
+from ocp.solving.settle import measure, settle
+from ocp.statement.costs import SumOfNorms
+from ocp.statement.path_constraints import MaxRange, MinSeparation, PassiveSafety, Sphere, Waypoint
 from ocp.statement.placements import Placement
+from ocp.statement.problem import DEFAULT_NAME
 from ocp.statement.protocols import name_of, unit_of
 from ocp.statement.task import Task
 from ocp.text import counted, printable
@@ -24,42 +29,51 @@ from ocp.text import counted, printable
 _ELEMENT_NAMES = ("a*da", "a*dlambda", "a*dex", "a*dey", "a*dix", "a*diy")
 
 
-def check_ends(task: Task) -> None:
-    """Refuse at once a start or a fixed target that breaks a built-in path constraint."""
-    spheres = KeepOut | MaxRange | MinSeparation | PassiveSafety
-    members = [
-        replace(m, constraints=tuple(c for c in m.constraints if isinstance(c, spheres)))
-        for m in task.members
-    ]
-    if not any(member.constraints for member in members):
-        return
+def _fixed_positions(task: Task) -> dict[str, list[Array]]:
+    """Every member's RTN position at the start, and at the end if the targets fix it."""
     reference = task.reference
-    ends = {"start": [eci_to_relative(reference.state, member.state)[:3] for member in members]}
+    states = {"start": (reference.state, [member.state for member in task.members])}
     targets = [
-        m.target for m in members if isinstance(m.target, Placement) and None not in m.target._entries()
+        m.target for m in task.members if isinstance(m.target, Placement) and None not in m.target._entries()
     ]
-    if len(targets) == len(members) and not task.at_last_burn:
+    if len(targets) == len(task.members) and not task.at_last_burn:
         anchor = reference.anchor(reference.end_time)
         chief = CALIBRATED.state(anchor[:6], reference.body)
-        states = [target._locate(anchor, chief, reference.body, reference.classical)[1] for target in targets]
-        ends["target"] = [eci_to_relative(chief, state)[:3] for state in states]
-    for end, positions in ends.items():
-        for index, member in enumerate(members):
-            for sphere in member.constraints:
-                if isinstance(sphere, PassiveSafety) and end == "target":
-                    continue
-                others = positions[index + 1 :] if isinstance(sphere, MinSeparation) else [np.zeros(3)]
-                distance = min(
-                    (float(np.linalg.norm(positions[index] - other)) for other in others), default=np.inf
-                )
-                radius = sphere._numbers()[0]  # type: ignore[attr-defined]
-                depth = distance - radius if isinstance(sphere, MaxRange) else radius - distance
-                if depth > 1e-4 * radius:
-                    whose = f" of {printable(member.name)}" * (len(members) > 1)
-                    message = (
-                        f"{name_of(sphere)} conflicts with the {end}{whose}, which breaks it by {depth:.4g} m"
-                    )
-                    raise NoPlanError(f"no plan: {message}", (name_of(sphere), end))
+        states["target"] = (
+            chief,
+            [each._locate(anchor, chief, reference.body, reference.classical)[1] for each in targets],
+        )
+    return {end: list(eci_to_relative(chief, np.array(own))[:, :3]) for end, (chief, own) in states.items()}
+
+
+def check_ends(task: Task) -> None:
+    """Refuse at once a start, a fixed target or a waypoint that breaks a built-in path constraint."""
+    spheres = [
+        (k, each)
+        for k, member in enumerate(task.members)
+        for each in member.constraints
+        if isinstance(each, Sphere)
+    ]
+    ends = _fixed_positions(task) if spheres else {}
+    for index, sphere in spheres:
+        member = task.members[index]
+        if isinstance(sphere, MinSeparation):
+            offsets = [(end, own[index] - other) for end, own in ends.items() for other in own[index + 1 :]]
+        elif isinstance(sphere, PassiveSafety):
+            offsets = []  # It concerns only the coasts that a failed burn leaves.
+        else:
+            offsets = [(end, own[index]) for end, own in ends.items()]
+            offsets += [
+                (each.NAME, each.position_m) for each in member.constraints if isinstance(each, Waypoint)
+            ]
+        for place, offset in offsets:
+            depth = (sphere._numbers()[0] - float(np.linalg.norm(offset))) * (
+                -1 if isinstance(sphere, MaxRange) else 1
+            )
+            if depth > sphere._tolerance():
+                whose = f" of {printable(member.name)}" * (len(task.members) > 1)
+                message = f"no plan: {sphere.NAME} conflicts with the {place}{whose}, which breaks it by {_metres(depth)}"
+                raise NoPlanError(message, (sphere.NAME, place))
 
 
 def _target_miss(attempt: Inspection, index: int) -> tuple[float, str]:
@@ -93,7 +107,7 @@ def _metres(length: float) -> str:
     return f"{length:.0f} m" if length >= 100 else f"{length:.3g} m"
 
 
-def shortfalls(attempt: Inspection) -> tuple[float | None, str]:
+def _shortfalls(attempt: Inspection) -> tuple[float | None, str]:
     """The miss of the target, if any, and words for every requirement that is not met."""
     task, miss, words = attempt.point.task, None, {}
     for each in sorted(attempt.trace.requirements, key=attempt.excess_of):
@@ -108,42 +122,45 @@ def shortfalls(attempt: Inspection) -> tuple[float | None, str]:
     return miss, " and ".join(words.values())
 
 
-def explain(task: Task, attempts: list[Inspection], solvable: Callable[[Task], bool]) -> NoPlanError:
+def _keeping(task: Task, names: list[str]) -> Task:
+    """The task with only some constraints. Whether a plan exists does not depend on the cost."""
+    members = tuple(
+        replace(m, constraints=tuple(c for c in m.constraints if name_of(c) in names)) for m in task.members
+    )
+    return replace(task, members=members, cost=SumOfNorms(), weights=None)
+
+
+def _nearest(task: Task, attempts: list[Inspection], relaxed: Schedules | None) -> Inspection | None:
+    """The least violation among the attempts, doing nothing, and a relaxed plan forced to obey the rules."""
+    task = replace(task, cost=SumOfNorms(), weights=None)
+    found: list[Inspection | None] = list(attempts[:1])
+    with suppress(TooFewBurns):
+        found.append(measure(task, tuple(Schedule.of([], []) for _ in task.members), False))
+    if relaxed is not None and not attempts and all(rules.intervals for rules in task.rules):
+        start = tuple(squeezed(each, task.count or len(each)) for each in relaxed)
+        found.append(settle(task, start, False, Controls(elastic=True, frozen=True)))
+    return min(filter(None, found), key=lambda each: each.excess, default=None)
+
+
+def explain(task: Task, attempts: list[Inspection], solve: Callable[[Task], Schedules | None]) -> NoPlanError:
     """Drop each constraint for good if there is still no plan without it. Those that are left conflict."""
     names = list(dict.fromkeys(name_of(each) for member in task.members for each in member.constraints))
-
-    def keeping(kept: list[str]) -> Task:
-        return task.only(
-            *(
-                replace(m, constraints=tuple(c for c in m.constraints if name_of(c) in kept))
-                for m in task.members
-            )
-        )
-
-    conflicts = list(names) if names and solvable(keeping([])) else []
-    for name in names if conflicts else ():
+    relaxed = solve(_keeping(task, [])) if names else None
+    conflicts = list(names) if relaxed else []
+    for name in names if relaxed else ():
         others = [other for other in conflicts if other != name]
-        if others and not solvable(keeping(others)):
+        if others and not solve(_keeping(task, others)):
             conflicts = others
-    limited = task.count is not None and task.minimises_fuel
-    if limited and solvable(replace(keeping(conflicts), count=None, weights=None)):
+    if task.count is not None and (uncounted := solve(replace(_keeping(task, conflicts), count=None))):
         conflicts.append("burns.count")
-    allowed = f" with at most {counted(task.count, 'burn')}" if task.count else ""
-    whose = (
-        f" for {printable(task.members[0].name)}"
-        if len(task.members) == 1 and task.members[0].name != "deputy"
-        else ""
-    )
-    message = f"no plan was found{whose}{allowed}"
+        relaxed = relaxed or uncounted
+    alone = len(task.members) == 1 and task.members[0].name != DEFAULT_NAME
+    message = "no plan was found" + f" for {printable(task.members[0].name)}" * alone
+    message += f" with at most {counted(task.count, 'burn')}" if task.count else ""
     if conflicts:
-        verb = "conflict with each other and" if len(conflicts) > 1 else "conflicts with"
-        message += f": {' and '.join(conflicts)} {verb} the target"
-    miss = None
-    if not attempts:
-        with suppress(TooFewBurns, KeyError):
-            attempts = [measure(task, tuple(Schedule.of([], []) for _ in task.members), False)]
-    if attempts:
-        with suppress(KeyError):
-            miss, words = shortfalls(attempts[0])
-            message += f". The nearest attempt {words}" * bool(words)
-    return NoPlanError(message, tuple(conflicts), miss)
+        message += f": the target cannot be reached under {' and '.join(conflicts)}" + " together" * (
+            len(conflicts) > 1
+        )
+    nearest = _nearest(task, attempts, relaxed)
+    miss, words = _shortfalls(nearest) if nearest is not None else (None, "")
+    return NoPlanError(message + f". The nearest attempt {words}" * bool(words), tuple(conflicts), miss)

@@ -9,8 +9,8 @@ from ocp.graph.ipopt import SMOOTHING, Controls, typical_delta_v
 from ocp.graph.point import Schedule, Schedules
 from ocp.seeding.shaping import merged
 from ocp.solving.inspection import Inspection
-from ocp.solving.settle import is_met, settle
-from ocp.statement.costs import LeastTime
+from ocp.solving.settle import is_met, rank, settle
+from ocp.statement.costs import LeastTime, SumOfSquares
 from ocp.statement.task import Task
 
 _SMALL = 30 * SMOOTHING
@@ -26,22 +26,16 @@ def _simpler(task: Task, member: int, schedule: Schedule, scale: float) -> Itera
     for limit in sorted({small[-1], small[len(small) // 2], small[0]} if len(small) else (), reverse=True):
         yield schedule.take(sizes > limit)
     rules = task.rules[member]
-    for first in (
-        np.flatnonzero(np.diff(schedule.anomalies) < _CLOSE_RAD)
-        if task.minimises_fuel or task.at_last_burn
-        else ()
-    ):
-        if (
-            not rules.fixed
-            and np.linalg.norm(schedule.impulses[first : first + 2].sum(axis=0)) <= rules.largest
-        ):
-            yield merged(schedule, int(first))
+    if not rules.fixed and not isinstance(task.cost, SumOfSquares):
+        for first in np.flatnonzero(np.diff(schedule.anomalies) < _CLOSE_RAD):
+            if np.linalg.norm(schedule.impulses[first : first + 2].sum(axis=0)) <= rules.largest:
+                yield merged(schedule, int(first))
 
 
 def pruned(best: Inspection, truth: bool, controls: Controls) -> Inspection:
     """Drop or merge burns for as long as the cost stays."""
     task = best.point.task
-    allowed = best.cost + 2e-5 * abs(best.cost)
+    allowed = best.cost + (1e-4 if best.scans or not task.minimises_fuel else 2e-5) * abs(best.cost)
     scale = typical_delta_v(best.schedules)
 
     def attempt(schedules: Schedules) -> Inspection | None:
@@ -74,5 +68,5 @@ def polish(task: Task, seed: Schedules, controls: Controls) -> Inspection | None
         # With the firing points held, the problem is nearly convex: a safe way to a feasible start.
         held = settle(task, seed, False, replace(controls, frozen=True))
         if held is not None and is_met(held):
-            found = settle(task, held.schedules, False, controls)
+            found = min(held, settle(task, held.schedules, False, controls) or held, key=rank)
     return found

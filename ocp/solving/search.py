@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 
+from ocp import limits
 from ocp.graph.ipopt import Controls
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TooFewBurns
+from ocp.seeding.convex import Convex
 from ocp.seeding.detours import detours
 from ocp.seeding.linear import Linear
 from ocp.seeding.seeder import Seeder, fitted
@@ -15,7 +17,6 @@ from ocp.seeding.shaping import padded
 from ocp.solving.inspection import Inspection
 from ocp.solving.polish import polish, pruned
 from ocp.solving.settle import is_met, measure, rank
-from ocp.statement.protocols import BuiltIn
 from ocp.statement.task import Task
 
 _NEAR_BOUND = 1.002
@@ -76,54 +77,73 @@ def _needs_detours(linear: Linear) -> bool:
     return any(each.paths or not linear.is_convex(each) for each in linear.trace.requirements)
 
 
-def search(seeder: Seeder, guess: Schedule | None, controls: Controls) -> list[Inspection]:
-    """Results for one deputy, best first."""
-    task, convex = seeder.task, seeder.optima[0]
-    attempts, member = Attempts(task, controls), task.members[0]
-    if guess is not None:
-        attempts.run_single([seeder.completed(guess)])
-    if convex.cost > 1.05 * min(task.rules[0].budget, task.rules[0].largest * (task.count or math.inf)) * (
-        math.sqrt(3) if convex.linear.by_components else 1
-    ) or math.isinf(convex.cost):
-        attempts.run_single(
-            [seeder.fit(convex.schedule, convex.linear.end)]
-        )  # Hopeless, but shows what is missed.
-        return attempts.finish()
+def _is_hopeless(task: Task, convex: Convex) -> bool:
+    """Whether even the convex optimum needs clearly more delta-v than the limits or the orbit allow."""
+    rules, reference = task.rules[0], task.reference
+    allowed = min(rules.budget, rules.largest * (task.count or limits.BURNS))
+    orbital_speed = reference.mean_motion * reference.elements[0]
+    return convex.cost > min(
+        1.05 * allowed * (math.sqrt(3) if convex.linear.by_components else 1), orbital_speed
+    )
 
-    written = not all(isinstance(part, BuiltIn) for part in (task.cost, member.target, *member.constraints))
-    base, blocked, cramped = convex.schedule, False, not seeder.fits(convex.schedule)
-    look = _first_look(convex.linear, (base,)) if _needs_detours(convex.linear) else None
-    if look is not None and (written or not _is_clear(look)):
-        routes = [each[0] for each in detours(convex.linear, (base,), look.tolerances)]
-        blocked, cramped = not _is_clear(look), cramped or not all(map(seeder.fits, routes[:1]))
-        for index, route in enumerate(routes):
-            if index < 2 or math.isinf(attempts.cost) or (cramped and index < 4):
-                attempts.run_single([seeder.fit(route, convex.linear.end)])
-        base = routes[0] if routes else base
-    if not blocked or math.isinf(attempts.cost):
-        attempts.run_single(seeder.direct())
 
-    plain = task.minimises_fuel and task.evenly_weighted and not written
-    weight = task.weights[0] if task.weights else 1
-    if plain and not task.at_last_burn and attempts.cost <= _NEAR_BOUND * weight * convex.cost:
-        return attempts.finish()
-    if plain and blocked and not cramped and math.isfinite(attempts.cost):
-        return attempts.finish()
-
+def _try_screened(attempts: Attempts, seeder: Seeder, thorough: bool) -> None:
+    """The cheapest few-burn optima of the linear model, and dearer ones while nothing has worked."""
     cheapest = None
     for index, (cost, seed) in enumerate(itertools.islice(seeder.screened(), 8)):
         cheapest = cheapest or cost
-        rival = index < 4 and (cost <= _RIVAL * cheapest or written or blocked)
+        rival = index < 4 and (cost <= _RIVAL * cheapest or thorough)
         if not rival and (math.isfinite(attempts.cost) or cost > 30 * cheapest):
             break
         attempts.run_single([seed])
-    if blocked and (cramped or math.isinf(attempts.cost)):
-        with suppress(TooFewBurns):
-            clear = (seed for seed in seeder.scattered() if _is_clear(measure(task, (seed,), False)))
-            attempts.run_single(itertools.islice(clear, 3))
+
+
+def _try_around(attempts: Attempts, seeder: Seeder, routes: list[Schedule]) -> None:
+    """For an optimum that breaks a path constraint: detours, then any few-burn seeds that happen to be clear."""
+    task, end = seeder.task, seeder.optima[0].linear.end
+    cramped = not all(map(seeder.fits, routes[:1]))
+    for index, route in enumerate(routes):
+        if index < (4 if cramped else 2) or math.isinf(attempts.cost):
+            attempts.run_single([seeder.fit(route, end)])
+    if cramped or math.isinf(attempts.cost) or not (task.minimises_fuel and task.evenly_weighted):
+        for seeds in (seed for _, seed in seeder.screened()), seeder.scattered():
+            with suppress(TooFewBurns):
+                clear = (seed for seed in seeds if _is_clear(measure(task, (seed,), False)))
+                attempts.run_single(itertools.islice(clear, 2))
+    if routes and (math.isinf(attempts.cost) or not task.minimises_fuel):
+        attempts.run_single(seeder.enlarged(routes[0]))
+    if math.isinf(attempts.cost):
+        attempts.run_single([seeder.fit(seeder.optima[0].schedule, end)])
+
+
+def search(seeder: Seeder, guess: Schedule | None, controls: Controls) -> list[Inspection]:
+    """Results for one deputy, best first."""
+    task, convex = seeder.task, seeder.optima[0]
+    attempts, base, end = Attempts(task, controls), convex.schedule, convex.linear.end
+    if guess is not None:
+        attempts.run_single([seeder.completed(guess)])
+    if _is_hopeless(task, convex):
+        return attempts.finish()
+    if _needs_detours(convex.linear) and (look := _first_look(convex.linear, (base,))) is not None:
+        blocked = not _is_clear(look)
+        found = detours(convex.linear, (base,), look.tolerances) if blocked or task.has_functions else []
+        routes = [route for (route,) in found]
+        if blocked:
+            _try_around(attempts, seeder, routes)
+            return attempts.finish()
+        attempts.run_single(seeder.fit(route, end) for route in routes[:2])
+        base = routes[0] if routes else base
+    attempts.run_single(seeder.direct())
+    convex_problem = (
+        task.minimises_fuel and task.evenly_weighted and not (task.has_functions or task.at_last_burn)
+    )
+    if convex_problem and attempts.cost <= _NEAR_BOUND * min(task.weights or [1]) * convex.cost:
+        return attempts.finish()
+    _try_screened(attempts, seeder, thorough=task.has_functions)
     attempts.run_single(seeder.enlarged(base))
-    if not attempts.results:
-        attempts.run_single([seeder.fit(base, convex.linear.end)])
+    if math.isinf(attempts.cost) and (look := next(iter(attempts.results), None)) and not _is_clear(look):
+        # The optimum with any number of burns was clear, but those with fewer are not.
+        _try_around(attempts, seeder, [])
     return attempts.finish()
 
 
@@ -133,13 +153,13 @@ def search_jointly(task: Task, start: Schedules, controls: Controls) -> list[Ins
     look = _first_look(linear, start)
     if look is None:
         return []
-    parts = [task.cost, *(part for member in task.members for part in (member.target, *member.constraints))]
-    if is_met(look) and all(isinstance(part, BuiltIn) for part in parts):
+    if is_met(look) and not task.has_functions:
         return [look]
     for index, route in enumerate(detours(linear, start, look.tolerances)):
         if index < 1 or math.isinf(attempts.cost):
             attempts.run([tuple(fitted(task, member, each) for member, each in enumerate(route))])
-    attempts.run([look.schedules])
+    if math.isinf(attempts.cost) or task.has_functions or task.count or task.worst:
+        attempts.run([look.schedules])
     if math.isinf(attempts.cost):
         attempts.run([with_spare_burns(linear, start)])
     return attempts.finish()

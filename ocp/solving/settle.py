@@ -16,7 +16,7 @@ from ocp.solving.nodes import NodeChooser
 from ocp.statement.task import Task
 
 _ROUNDS = 25
-_PATIENCE = 4
+_PATIENCE = 5
 _NOISE = 5.0  # Tolerances that are accepted once further rounds gain nothing.
 
 
@@ -82,7 +82,10 @@ def settle(
                 break
             if truth or idle:  # Flat optima would otherwise wander, and the bias with them.
                 controls = replace(
-                    controls, stiffness=min(controls.stiffness * (3 if current.scans else 10), 1e3)
+                    controls,
+                    stiffness=min(
+                        controls.stiffness * (3 if truth and not idle and current.scans else 10), 1e3
+                    ),
                 )
     except (FlightError, TooFewBurns):
         pass

@@ -14,7 +14,7 @@ from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.graph.ipopt import Controls
-from ocp.graph.point import Schedule
+from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TooFewBurns, traced
 from ocp.plans.assembly import assemble
 from ocp.plans.plan import Plan
@@ -27,7 +27,7 @@ from ocp.solving.refine import refine
 from ocp.solving.search import search, search_jointly
 from ocp.solving.settle import is_met, measure
 from ocp.statement.problem import Problem
-from ocp.statement.protocols import BuiltIn, name_of
+from ocp.statement.protocols import name_of
 from ocp.statement.task import Task
 
 
@@ -90,10 +90,19 @@ def _optimum(
     return _Optimum([(joint, search_jointly(joint, start, controls))], slots, bound)
 
 
+def _solution(task: Task) -> Schedules | None:
+    """Burns that meet a task on the model, if any are found."""
+    optimum = _optimum(task, {}, Controls())
+    return (
+        None
+        if optimum.failure()
+        else tuple(each for _, results in optimum.groups for each in results[0].schedules)
+    )
+
+
 def _check_functions(task: Task) -> None:
     """Trace the user's functions once, so that a mistake in one is reported as such."""
-    parts = [task.cost, *(part for member in task.members for part in (member.target, *member.constraints))]
-    if all(isinstance(part, BuiltIn) for part in parts) or len(task.members) > limits.COUPLED_DEPUTIES:
+    if not task.has_functions or len(task.members) > limits.COUPLED_DEPUTIES:
         return
     try:
         trace = traced(task, (task.count or 8,) * len(task.members))
@@ -116,7 +125,7 @@ def solve(problem: Problem, refining: bool, guess: Any, verbose: bool) -> Plan:
             check_ends(task)
         optimum = _optimum(task, read_guess(guess, task), controls, problem.assign and len(task.members) > 1)
         if failure := optimum.failure():
-            raise explain(*failure, lambda trial: not _optimum(trial, {}, Controls()).failure())
+            raise explain(*failure, _solution)
         try:
             flown = [measure(group, results[0].schedules, True) for group, results in optimum.groups]
         except FlightError as error:

@@ -30,7 +30,9 @@ def _range(state: "State") -> Expression:
     return _nearest(state.position_m, state.velocity_m_s, state._reach)
 
 
-class _Sphere(BuiltIn):
+class Sphere(BuiltIn):
+    """A constraint on a distance."""
+
     KEYS: tuple[Key, ...] = (_RADIUS,)  # type: ignore[misc]
 
     def __init__(self, *, radius_m: float | None = None, **other_units: Any) -> None:
@@ -40,7 +42,7 @@ class _Sphere(BuiltIn):
         return 1e-4 * self._numbers()[0]
 
 
-class KeepOut(_Sphere):
+class KeepOut(Sphere):
     """The deputy stays outside a sphere about the chief throughout the window."""
 
     NAME = "keep_out"
@@ -50,7 +52,7 @@ class KeepOut(_Sphere):
         return trajectory.always(lambda state: _range(state) - numbers[0])
 
 
-class MaxRange(_Sphere):
+class MaxRange(Sphere):
     """The deputy stays inside a sphere about the chief throughout the window."""
 
     NAME = "max_range"
@@ -59,7 +61,7 @@ class MaxRange(_Sphere):
         return trajectory.always(lambda state: numbers[0] - ca.sqrt(ca.sumsqr(state.position_m) + 1e-12))
 
 
-class PassiveSafety(_Sphere):
+class PassiveSafety(Sphere):
     """If any burn and all later ones fail, the deputy stays outside the sphere for `orbits` more orbits."""
 
     NAME = "passive_safety"
@@ -81,7 +83,7 @@ class PassiveSafety(_Sphere):
         return trajectory.after_any_failure(lambda state: _range(state) - numbers[0], orbits=numbers[1])
 
 
-class MinSeparation(_Sphere):
+class MinSeparation(Sphere):
     """Every two deputies stay at least `distance` apart throughout the window."""
 
     NAME = "min_separation"

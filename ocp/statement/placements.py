@@ -62,7 +62,7 @@ class Placement(BuiltIn):
         if None not in self._entries():
             return self
         values = [
-            free[f"target[{index}]"] if entry is None else entry
+            free.get(f"target[{index}]", 0.0) if entry is None else entry
             for index, entry in enumerate(self._entries())
         ]
         given: dict[str, Any] = {}

@@ -21,7 +21,7 @@ from ocp.statement.burn_constraints import BurnConstraint, Rules
 from ocp.statement.costs import SumOfComponents, SumOfNorms
 from ocp.statement.forces import integrator_for
 from ocp.statement.orbit import Earth, Orbit, Window
-from ocp.statement.protocols import Constraint, Cost, Force, Target
+from ocp.statement.protocols import BuiltIn, Constraint, Cost, Force, Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +152,12 @@ class Task:
     def minimises_fuel(self) -> bool:
         """Whether the cost is a norm of the burns, so that splitting a burn gains nothing."""
         return isinstance(self.cost, SumOfNorms | SumOfComponents)
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether any cost, target or constraint is the user's own."""
+        parts = [self.cost, *(part for each in self.members for part in (each.target, *each.constraints))]
+        return not all(isinstance(part, BuiltIn | None) for part in parts)
 
     @property
     def evenly_weighted(self) -> bool:
