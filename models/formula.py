@@ -100,6 +100,11 @@ def formula(*sizes: int) -> Callable[[Callable[..., Expression]], Formula]:
     return lambda define: Formula(define, sizes)
 
 
+def finite(values: Array) -> Array:
+    """The values, with zero for any that is infinite or not a number."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
 def wrap(angle: Expression) -> Expression:
     """The same angle in [-pi, pi), for a symbol or a number."""
     floor = ca.floor if isinstance(angle, ca.SX | ca.MX | ca.DM) else np.floor

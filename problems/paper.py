@@ -58,3 +58,17 @@ def rows() -> list[Row]:
         )
         for row in csv.DictReader(lines)
     ]
+
+
+COASTS = {0.8182: (42095.7, 20), 0.4: (12000, 100)}  # For each e of Figures 2-9: a and rho in km.
+
+
+def coast(e: float, mean_anomaly_deg: float, alpha_deg: float) -> ocp.Problem:
+    """Ten orbits of a formation of Figures 2-9, to propagate."""
+    a_km, rho_km = COASTS[e]
+    return ocp.Problem(
+        ocp.Orbit(a_km=a_km, e=e, i_deg=50, mean_anomaly_deg=mean_anomaly_deg),
+        ocp.Formation(rho_km=rho_km, alpha_deg=alpha_deg),
+        window=ocp.Window(orbits=10),
+        elements="classical",
+    )

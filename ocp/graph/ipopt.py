@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from models.formula import Array
+from models.formula import Array, finite
 from ocp.errors import InputError
 from ocp.graph.boxes import boxes, nearest_box
 from ocp.graph.point import Point, Schedules
@@ -21,8 +21,8 @@ from ocp.statement.protocols import name_of
 
 SMOOTHING = 1e-4  # Of the total delta-v: the size below which a burn's cost turns quadratic.
 _ROW_TOLERANCE = 1e-9
-_EDGE_RAD = 1e-5
-_PENALTY = 1e3
+_EDGE_RAD = 1e-4
+_STIFFEST = 1e3  # Beyond this, the cost is weakened instead.
 _TIE_BREAK = 1e-3  # The share of the total in a worst-deputy cost, which keeps the others from wasting fuel.
 _OPTIONS = {
     "option_file_name": "",  # Ignore an ipopt.opt in the working folder.
@@ -32,7 +32,7 @@ _OPTIONS = {
     "acceptable_tol": 1e-5,
     "acceptable_constr_viol_tol": 10 * _ROW_TOLERANCE,
     "acceptable_iter": 3,
-    "max_iter": 200,
+    "max_iter": 80,
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
     "constr_mult_init_max": 1e8,
@@ -53,10 +53,11 @@ _WITH_NODES = {"tol": 1e-5, "acceptable_tol": 1e-3, "max_iter": 100}
 
 @dataclass(frozen=True)
 class Controls:
-    """`stiffness` pulls the answer towards the start. `elastic` lets requirements go unmet at a steep price."""
+    """`stiffness` pulls the answer towards the start. `elastic` lets requirements go unmet at a `price`."""
 
     stiffness: float = 0.0
     elastic: bool = False
+    price: float = 1e3
     frozen: bool = False  # Hold every firing point.
     snap: bool = False  # Hold those that sit at the edge of their box, exactly there.
     verbose: bool = False
@@ -92,7 +93,7 @@ def _interruptible() -> Iterator[list[bool]]:
 class _Program:
     """The NLP for one trace. Its variables are `x` divided by scales, then any elastic and worst-cost ones."""
 
-    def __init__(self, trace: Trace, worst: bool, elastic: bool, verbose: bool) -> None:
+    def __init__(self, trace: Trace, worst: bool, elastic: bool, tilted: bool, verbose: bool) -> None:
         imposed = [each for each in trace.requirements if each.imposed]
         self.rows = np.array(
             [row for each in imposed for row in range(each.rows.start, each.rows.stop)], dtype=int
@@ -118,6 +119,9 @@ class _Program:
         physical = ca.Function("physical", [trace.x, trace.p], outputs)
         costs, rows, ordering, absolutes = physical.call([scales * y, trace.p], True, False)
         slack_scales = [scales[trace.free.stop]] if slacks else [1]
+        tilt = ca.MX.sym("tilt", size * tilted, count)
+        if tilted:
+            rows += tilt.T @ (scales * (y - start))
         costs, rows, further = costs / cost_scale, rows / row_scales, [ordering, absolutes / slack_scales[0]]
         objective, extras = ca.sum1(costs), []
         if worst:
@@ -132,7 +136,7 @@ class _Program:
         objective += ca.dot(pull, (y - start) ** 2) / 2
         self.further = stack(further).numel()
         variables = stack([y, *extras])
-        parameters = stack([trace.p, start, scales, pull, row_scales, prices, cost_scale])
+        parameters = stack([trace.p, start, scales, pull, row_scales, prices, cost_scale, tilt])
         nlp = ca.Function(
             "nlp",
             [variables, parameters],
@@ -215,18 +219,26 @@ def typical_delta_v(schedules: Schedules) -> float:
 
 
 def optimise(
-    trace: Trace, point: Point, tolerances: dict[tuple[int, int], float], controls: Controls
+    trace: Trace,
+    point: Point,
+    tolerances: dict[tuple[int, int], float],
+    controls: Controls,
+    tilt: Array | None = None,
 ) -> tuple[Schedules, bool]:
-    """Run IPOPT from a point. `tolerances` are the violations allowed for each (member, slot)."""
+    """Run IPOPT from a point. `tolerances` are the violations allowed for each (member, slot).
+
+    `tilt` is added to the derivatives by `x` of the equality rows.
+    """
     task = point.task
     point = replace(point, smoothing=SMOOTHING * typical_delta_v(point.schedules))
     packed = trace.pack(point)
     size = trace.x.numel()
+    equalities = sum(each.rows.stop - each.rows.start for each in trace.requirements if each.equality)
     lower, upper = _bounds(trace, point, packed, controls)
+    if controls.snap and np.count_nonzero(lower < upper) <= equalities:
+        lower, upper = _bounds(trace, point, packed, replace(controls, snap=False))
     packed[0, :size] = np.clip(packed[0, :size], lower, upper)
-    cost_slopes, row_slopes = (
-        np.nan_to_num(slopes[0], posinf=0, neginf=0) for slopes in trace.slopes(packed)
-    )
+    cost_slopes, row_slopes = (finite(slopes[0]) for slopes in trace.slopes(packed))
     scales = variable_scales(trace, point.schedules, row_slopes)
     natural = np.abs(row_slopes * scales)[:, lower < upper].max(axis=1, initial=0)
     costs = trace.values(packed)[0][0]
@@ -235,19 +247,17 @@ def optimise(
     cost_scale = float(np.abs(cost_slopes * scales).max(initial=0)) or 1.0
 
     tolerance, floor = np.zeros((2, len(natural)))
-    equalities = 0
     for each in trace.requirements:
         tolerance[each.rows] = tolerances[each.member, each.slot]
         # Burn limits aim just inside, so that they hold to the letter.
         strict = isinstance(part_of(task, each.member, each.slot), BurnConstraint)
         floor[each.rows] = 0 if each.equality else tolerance[each.rows] * (1 if strict else -0.01)
-        equalities += each.equality * (each.rows.stop - each.rows.start)
         if each.equality:
             natural[each.rows] = natural[each.rows].max()
 
     worst = task.worst and len(task.members) > 1
     elastic = controls.elastic or np.count_nonzero(lower < upper) <= equalities
-    key = (worst, elastic, controls.verbose)
+    key = (worst, bool(elastic), tilt is not None, controls.verbose)
     if key not in trace.solvers:
         with _interruptible():
             trace.solvers[key] = _Program(trace, *key)
@@ -257,19 +267,25 @@ def optimise(
     row_scales = np.clip(natural, 0.03 * tolerance / _ROW_TOLERANCE, 0.3 * tolerance / _ROW_TOLERANCE)
     row_lower = np.where(program.equal | (natural > 0), floor / row_scales, -np.inf)
     row_upper = np.where(program.equal, 0.0, np.inf)
-    prices = _PENALTY * row_scales / np.maximum(natural, 1e3 * tolerance)
+    prices = controls.price * row_scales / np.maximum(natural, 1e3 * tolerance)
     start, pull = packed[0, :size] / scales, np.zeros(size)
-    pull[: trace.free.start] = controls.stiffness
+    pull[: trace.free.start] = min(controls.stiffness, _STIFFEST)
+    cost_scale *= max(1, controls.stiffness / _STIFFEST)
 
     extra_start, extra_lower = [costs.max() / cost_scale] * worst, [-np.inf] * worst
     if elastic:
-        unmet = np.nan_to_num(trace.values(packed)[1][0][program.rows] - floor) / row_scales
+        unmet = finite(trace.values(packed)[1][0][program.rows] - floor) / row_scales
         extra_start += [*np.maximum(-unmet, 0), *np.maximum(unmet * program.equal, 0)]
         extra_lower += [0.0] * 2 * len(unmet)
+    tilts = np.zeros((len(program.rows), size * (tilt is not None)))
+    if tilt is not None:
+        tilts[program.equal] = tilt
     result, converged = program.solve(
         controls.verbose,
         x0=np.concatenate((start, extra_start)),
-        p=np.concatenate((packed[0, size:], start, scales, pull, row_scales, prices, [cost_scale])),
+        p=np.concatenate(
+            (packed[0, size:], start, scales, pull, row_scales, prices, [cost_scale], tilts.ravel())
+        ),
         lbx=np.concatenate((lower / scales, extra_lower)),
         ubx=np.concatenate((upper / scales, np.full(len(extra_lower), np.inf))),
         lbg=np.concatenate((row_lower, np.zeros(program.further))),

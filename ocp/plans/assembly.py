@@ -72,7 +72,7 @@ def margins_of(groups: Sequence[Inspection]) -> tuple[tuple[Margin, ...], list[s
                 entry = Margin(
                     name_of(part), max(margin, -1e30), unit_of(part), task.members[each.member].name
                 )
-                least[key] = entry, flown.excess_of(each) > (5 if each.equality else 1)
+                least[key] = entry, not flown.meets(each)
     words = [
         f"{m.name} is broken by {-m.margin:.3g} {m.unit}".rstrip() for m, broken in least.values() if broken
     ]

@@ -162,7 +162,7 @@ class Plan:
     @property
     def gap(self) -> float | None:
         """How far the fuel lies above the lower bound, as a fraction of it."""
-        if not self.lower_bound_m_s:
+        if not self.lower_bound_m_s or not self.total_delta_v_m_s:
             return None
         fuel = self.total_delta_v_m_s
         if isinstance(self.problem.cost, SumOfComponents):

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import clarabel
 import numpy as np
-from scipy.sparse import csc_array
 
-from models.formula import Array
+from models.formula import Array, finite
 from ocp.seeding.linear import Grid, Linear, Rows
 
 PRICE = 1e4  # The cost of leaving a row unmet, which keeps the dual bounded.
@@ -73,26 +72,31 @@ def solve_cone(linear: Linear, groups: Sequence[Rows], grids: Sequence[Grid]) ->
         np.zeros(size - count),
     ]
     solver = clarabel.DefaultSolver(
-        csc_array((size, size)),
-        np.concatenate([-need / scale, *caps]),
-        _sparse(matrix),
-        np.concatenate(limits),
+        _Compressed(np.zeros((size, size))),
+        np.concatenate([-need / scale, *caps]).tolist(),
+        _Compressed(matrix),
+        np.concatenate(limits).tolist(),
         [*[clarabel.SecondOrderConeT(width + 1)] * cones, clarabel.NonnegativeConeT(count + size)],
         _SETTINGS,
     )
     solution = solver.solve()
-    dual = np.nan_to_num(solution.x)
-    primal = np.nan_to_num(solution.z[: cones * (width + 1)]).reshape(cones, width + 1)
+    dual, prices = finite(np.array(solution.x)), finite(np.array(solution.z))
+    primal, unmet = prices[: cones * (width + 1)].reshape(cones, width + 1), prices[cones * (width + 1) :]
     impulses = np.split(-scale * primal[:, 1:].reshape(-1, 3), np.cumsum([len(grid) for grid in grids])[:-1])
-    unmet = np.nan_to_num(solution.z[cones * (width + 1) :])
     feasible = bool(np.all(unmet[:count] < 1e-5) and np.all(unmet[count : 2 * count][equality] < 1e-5))
     multipliers = np.where(equality, dual[:count], np.maximum(dual[:count], 0))
     cost = scale * float(primal[:, 0].sum())
     return ConeSolution(multipliers, impulses, cost, feasible, bool(np.any(dual[count:] > 1e-5)))
 
 
-def _sparse(matrix: Array) -> csc_array:
-    """Several times as fast as SciPy's own conversion, for the small matrices that are usual here."""
-    columns, rows = np.nonzero(matrix.T)
-    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
-    return csc_array((matrix[rows, columns], rows, starts), shape=matrix.shape)
+class _Compressed:
+    """The fields that Clarabel reads from a SciPy CSC matrix. Importing scipy.sparse would take a third of a
+    cold solve, and building its matrices a tenth of a warm one."""
+
+    has_canonical_format = True
+
+    def __init__(self, matrix: Array) -> None:
+        columns, rows = np.nonzero(matrix.T)
+        self.shape, self.nnz = matrix.shape, len(rows)
+        self.data, self.indices = matrix[rows, columns].tolist(), rows.tolist()
+        self.indptr = np.searchsorted(columns, np.arange(matrix.shape[1] + 1)).tolist()

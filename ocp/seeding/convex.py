@@ -46,7 +46,7 @@ class Convex:
     def bound(self) -> float:
         """Fuel that no burns can beat on the linear model, by weak duality."""
         value = float(np.concatenate([rows.need for rows in self.primer.groups]) @ self.primer.multipliers)
-        if value <= 0 or not len(self.columns):
+        if value <= 1e-9 or not len(self.columns):
             return 0.0
         ceilings, cap = self.primer.ceilings(), self.linear.cells[0][1]
         scaled = value / float(ceilings.max())

@@ -1,4 +1,4 @@
-"""The problem linearised about the coasting deputies: requirements become rows that are linear in the burns."""
+"""The problem linearised about coasting orbits: requirements become rows that are linear in the burns."""
 
 import itertools
 import math
@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from models.formula import Array
+from models.formula import Array, finite
 from ocp.graph.boxes import boxes
 from ocp.graph.point import Point, Schedule, Schedules
 from ocp.graph.scan import even_anomalies
-from ocp.graph.trace import Requirement, part_of, traced
+from ocp.graph.trace import TARGET, Requirement, part_of, traced
 from ocp.graph.trajectory import SAME_MOMENT_RAD
 from ocp.graph.worlds import ModelWorld
 from ocp.statement.costs import SumOfComponents
@@ -101,6 +101,28 @@ class Linear:
         self.cuts = np.array([self._cut(anomaly) for anomaly in self.trace.nudge_anomalies(self.packed)])
         self.members = tuple(member for member, _, _ in self.trace.tape.nudges)
         self._searched = np.array([len(each.guesses) > 1 for each in self.trace.tape.variables], dtype=bool)
+        self._arcs = [self._steady_arc(member) for member in range(len(task.members))]
+        for term, member in enumerate(self.members):
+            self.packed[0, 6 * term] = self._arcs[member][0] - task.members[member].arc[0]
+
+    def _steady_arc(self, member: int) -> Array:
+        """The coast to linearise about: the deputy's own, less the drift that the burns will have to cancel.
+
+        Left alone for many orbits, a deputy can drift thousands of kilometres from where its burns will fire.
+        """
+        arc = self.task.members[member].arc.copy()
+        targets = [each for each in self.requirements(True) if (each.member, each.slot) == (member, TARGET)]
+        if targets:
+            values, slopes = self._coasting
+            terms = 6 * np.flatnonzero(np.equal(self.members, member))
+            miss, by_axis = values[targets[0].rows], slopes[targets[0].rows][:, terms].sum(axis=1)
+            best = arc[0] - miss @ by_axis / (by_axis @ by_axis + 1e-300)
+            arc[0] = np.clip(best, *sorted((arc[0], self.task.reference.elements[0])))
+        return arc
+
+    @cached_property
+    def _coasting(self) -> tuple[Array, Array]:
+        return finite(self.trace.values(self.packed)[1][0]), finite(self.trace.slopes(self.packed)[1][0])
 
     def _cut(self, anomaly: float) -> float:
         return math.inf if anomaly >= self.end - SAME_MOMENT_RAD else anomaly
@@ -129,7 +151,7 @@ class Linear:
 
     def influence(self, member: int, anomalies: Array) -> Array:
         """The change of the arc for a unit impulse on each allowed axis."""
-        reference, arc = self.task.reference, self.task.members[member].arc
+        reference, arc = self.task.reference, self._arcs[member]
         found = reference.element_set.influence(arc, anomalies, reference.elements, reference.body)
         return found * self.task.rules[member].axes
 
@@ -183,8 +205,8 @@ class Linear:
     def linearise(self, packed: Array, equality: bool) -> tuple[Array, Array, Array]:
         """For each row of `packed`: the needs, their slopes by term, and their slopes by unsearched variables."""
         rows = [row for each in self.requirements(equality) for row in range(each.rows.start, each.rows.stop)]
-        values = np.nan_to_num(self.trace.values(packed)[1][:, rows])
-        slopes = np.nan_to_num(self.trace.slopes(packed)[1][:, rows], posinf=0, neginf=0)
+        values = finite(self.trace.values(packed)[1][:, rows])
+        slopes = finite(self.trace.slopes(packed)[1][:, rows])
         nudges = slice(0, self.trace.free.start)
         need = np.einsum("brj,bj->br", slopes[..., nudges], packed[:, nudges]) - values
         by_term = slopes[..., nudges].reshape(len(packed), len(rows), len(self.members), 6)

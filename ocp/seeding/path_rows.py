@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.formula import Array
+from models.formula import Array, finite
 from ocp.graph.point import Nodes
 from ocp.graph.scan import states_at
 from ocp.graph.tape import Path
@@ -28,9 +28,9 @@ def path_rows(
     touching = states.copy()
     if push is not None:
         touching[:, :3] += push
-    gradient = np.nan_to_num(path.margins(touching, anomalies, closure, slope=True))
+    gradient = finite(path.margins(touching, anomalies, closure, slope=True))
     margin = path.margins(touching, anomalies, closure) + np.einsum("nj,nj->n", gradient, states - touching)
-    need, slopes, cuts = -np.nan_to_num(margin), [], []
+    need, slopes, cuts = -finite(margin), [], []
     for slot, member in enumerate(path.members):
         fired = nodes.fired[:, slot].astype(int)
         arcs = world.arcs[member][fired]

@@ -10,7 +10,7 @@ from ocp.seeding.cone import effects
 from ocp.seeding.linear import Grid, Linear, Rows
 
 _SUBDIVISIONS = 8
-_SLACK = 1e-6
+_SLACK = 1e-5
 
 
 @dataclass(frozen=True, eq=False)

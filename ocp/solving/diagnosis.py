@@ -111,7 +111,7 @@ def _shortfalls(attempt: Inspection) -> tuple[float | None, str]:
     """The miss of the target, if any, and words for every requirement that is not met."""
     task, miss, words = attempt.point.task, None, {}
     for each in sorted(attempt.trace.requirements, key=attempt.excess_of):
-        if attempt.excess_of(each) > 1:
+        if not attempt.meets(each):
             part = part_of(task, each.member, each.slot)
             if each.slot == TARGET:
                 miss, words["target"] = _target_miss(attempt, each.member)
@@ -138,7 +138,7 @@ def _nearest(task: Task, attempts: list[Inspection], relaxed: Schedules | None) 
         found.append(measure(task, tuple(Schedule.of([], []) for _ in task.members), False))
     if relaxed is not None and not attempts and all(rules.intervals for rules in task.rules):
         start = tuple(squeezed(each, task.count or len(each)) for each in relaxed)
-        found.append(settle(task, start, False, Controls(elastic=True, frozen=True)))
+        found.append(settle(task, start, Controls(elastic=True, frozen=True)))
     return min(filter(None, found), key=lambda each: each.excess, default=None)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from models.formula import Array
+from models.formula import Array, finite
 from ocp.graph.ipopt import variable_scales
 from ocp.graph.point import Point, Schedules
 from ocp.graph.scan import Scan, scan
@@ -13,6 +13,7 @@ from ocp.graph.trace import TARGET, Requirement, Trace, part_of, traced
 from ocp.graph.worlds import World
 from ocp.statement.protocols import BuiltIn, Named
 
+_EQUALITY_ROOM = 5.0
 _USER_TARGET_TOLERANCE_M = 1e-3
 _USER_TOLERANCE = 1e-7  # Of how much the burns can change the expression.
 _USER_PATH_TOLERANCE = 1e-6  # Of the largest margin on the path.
@@ -73,7 +74,7 @@ class Inspection:
 
     @cached_property
     def _sensitivities(self) -> Array:
-        slopes = np.nan_to_num(self.trace.slopes(self.trace.pack(self.point))[1][0], posinf=0, neginf=0)
+        slopes = finite(self.trace.slopes(self.trace.pack(self.point))[1][0])
         return np.abs(slopes * variable_scales(self.trace, self.schedules, slopes)).max(axis=1, initial=0)
 
     def excess_of(self, requirement: Requirement) -> float:
@@ -83,7 +84,16 @@ class Inspection:
     @cached_property
     def excess(self) -> float:
         """The worst violation in units of its tolerance."""
-        return max(0.0, *map(self.excess_of, self.trace.requirements), 0.0)
+        return max([0.0, *map(self.excess_of, self.trace.requirements)])
+
+    def meets(self, requirement: Requirement) -> bool:
+        """Whether a requirement holds. Equalities are aimed well inside what is needed, to leave room for noise."""
+        return self.excess_of(requirement) <= (_EQUALITY_ROOM if requirement.equality else 1)
+
+    @cached_property
+    def is_met(self) -> bool:
+        """Whether every requirement holds."""
+        return all(map(self.meets, self.trace.requirements))
 
 
 def inspect(world: World, read_probes: bool = True) -> Inspection:

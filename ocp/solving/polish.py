@@ -1,6 +1,6 @@
 """From a seed to a local optimum with no spare burns."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from ocp.graph.ipopt import SMOOTHING, Controls, typical_delta_v
 from ocp.graph.point import Schedule, Schedules
 from ocp.seeding.shaping import merged
 from ocp.solving.inspection import Inspection
-from ocp.solving.settle import is_met, rank, settle
+from ocp.solving.settle import rank, settle
 from ocp.statement.costs import LeastTime, SumOfSquares
 from ocp.statement.task import Task
 
@@ -32,15 +32,17 @@ def _simpler(task: Task, member: int, schedule: Schedule, scale: float) -> Itera
                 yield merged(schedule, int(first))
 
 
-def pruned(best: Inspection, truth: bool, controls: Controls) -> Inspection:
+def pruned(
+    best: Inspection, resolve: Callable[[Task, Schedules, Controls], Inspection | None], controls: Controls
+) -> Inspection:
     """Drop or merge burns for as long as the cost stays."""
     task = best.point.task
     allowed = best.cost + (1e-4 if best.scans or not task.minimises_fuel else 2e-5) * abs(best.cost)
     scale = typical_delta_v(best.schedules)
 
     def attempt(schedules: Schedules) -> Inspection | None:
-        trial = settle(task, schedules, truth, controls)
-        return trial if trial is not None and is_met(trial) and trial.cost <= allowed else None
+        trial = resolve(task, schedules, controls)
+        return trial if trial is not None and trial.is_met and trial.cost <= allowed else None
 
     def trials() -> Iterator[Schedules]:
         options = [list(_simpler(task, member, each, scale)) for member, each in enumerate(best.schedules)]
@@ -57,16 +59,16 @@ def pruned(best: Inspection, truth: bool, controls: Controls) -> Inspection:
 
 def polish(task: Task, seed: Schedules, controls: Controls) -> Inspection | None:
     """Optimise a seed on the mean-element model."""
-    found = settle(task, seed, False, controls)
+    found = settle(task, seed, controls)
     if (
         found is not None
-        and not is_met(found)
+        and not found.is_met
         and not controls.frozen
         and task.minimises_fuel
         and any(map(len, seed))
     ):
         # With the firing points held, the problem is nearly convex: a safe way to a feasible start.
-        held = settle(task, seed, False, replace(controls, frozen=True))
-        if held is not None and is_met(held):
-            found = min(held, settle(task, held.schedules, False, controls) or held, key=rank)
+        held = settle(task, seed, replace(controls, frozen=True))
+        if held is not None and held.is_met:
+            found = min(held, settle(task, held.schedules, controls) or held, key=rank)
     return found

@@ -10,9 +10,10 @@ from ocp.seeding.seeder import Seeder
 from ocp.solving.inspection import Inspection
 from ocp.solving.polish import pruned
 from ocp.solving.search import search, with_spare_burns
-from ocp.solving.settle import is_met, rank, settle
+from ocp.solving.settle import correct, fly_and_correct, rank
 
 _USUAL_RISE = 0.003  # A cost that rises by more suggests that other firing points would now do better.
+_MOST_TILTED_BURNS = 12
 
 
 def _replanned(flown: Inspection, controls: Controls) -> Iterator[Inspection | None]:
@@ -25,8 +26,8 @@ def _replanned(flown: Inspection, controls: Controls) -> Iterator[Inspection | N
             if isinstance(key, tuple) and isinstance(key[0], tuple)
         }
         for found in search(Seeder(replace(task, biases=arrival)), None, controls)[:2]:
-            if is_met(found):
-                yield settle(task, found.schedules, True, controls)
+            if found.is_met:
+                yield fly_and_correct(task, found.schedules, controls)
 
 
 def _enlarged(flown: Inspection, controls: Controls) -> Iterator[Inspection | None]:
@@ -37,27 +38,33 @@ def _enlarged(flown: Inspection, controls: Controls) -> Iterator[Inspection | No
         Linear(task, tuple(dict(each.free) for each in flown.schedules), end), flown.schedules
     )
     if tuple(map(len, schedules)) != flown.trace.counts:
-        yield settle(task, schedules, True, replace(controls, frozen=True))
+        yield fly_and_correct(task, schedules, replace(controls, frozen=True))
 
 
 def refine(flown: Inspection, rivals: list[Inspection], controls: Controls) -> Inspection:
     """The best burns in the truth simulator, from the optimum as first flown and the other local optima."""
     task = flown.point.task
-    best = settle(task, flown.schedules, True, controls, flown) or flown
+    best = correct(flown, controls)
     limit = flown.cost + _USUAL_RISE * abs(flown.cost)
 
     def fallbacks() -> Iterator[Inspection | None]:
+        if not best.is_met and min(flown.trace.counts) > 1 and sum(flown.trace.counts) <= _MOST_TILTED_BURNS:
+            yield correct(flown, controls, tilted=True)
         yield from _replanned(flown, controls)
         yield from _enlarged(flown, controls)
         for rival in rivals[:4]:
-            if is_met(rival) and rival.cost < (best.cost if is_met(best) else math.inf):
-                yield settle(task, rival.schedules, True, controls)
+            if rival.is_met and rival.cost < (best.cost if best.is_met else math.inf):
+                yield fly_and_correct(task, rival.schedules, controls)
 
-    if not (is_met(best) and best.cost <= limit):
+    if not (best.is_met and best.cost <= limit):
         for trial in filter(None, fallbacks()):
             # Switch only for a real gain: another structure of the same cost would only surprise.
             if rank(trial) < (rank(best)[0], rank(best)[1] - 1e-4 * abs(rank(best)[1])):
                 best = trial
-            if is_met(best) and best.cost <= limit:
+            if best.is_met and best.cost <= limit:
                 break
-    return pruned(best, True, controls) if is_met(best) and best.trace.counts != flown.trace.counts else best
+    return (
+        pruned(best, fly_and_correct, controls)
+        if best.is_met and best.trace.counts != flown.trace.counts
+        else best
+    )

@@ -16,11 +16,12 @@ from ocp.seeding.seeder import Seeder, fitted
 from ocp.seeding.shaping import padded
 from ocp.solving.inspection import Inspection
 from ocp.solving.polish import polish, pruned
-from ocp.solving.settle import is_met, measure, rank
+from ocp.solving.settle import measure, rank, settle
 from ocp.statement.task import Task
 
 _NEAR_BOUND = 1.002
 _RIVAL = 1.03  # A screened seed this near the cheapest may overtake it on the nonlinear model.
+_RIVAL_ROUTE = 1.3
 
 
 class Attempts:
@@ -42,7 +43,7 @@ class Attempts:
     @property
     def cost(self) -> float:
         """The least cost that meets the task."""
-        return self.results[0].cost if self.results and is_met(self.results[0]) else math.inf
+        return self.results[0].cost if self.results and self.results[0].is_met else math.inf
 
     def finish(self) -> list[Inspection]:
         """All results. The first has no spare burns, and the fewest burns among those of its cost."""
@@ -50,11 +51,11 @@ class Attempts:
             tied = [
                 each
                 for each in self.results
-                if is_met(each) and each.cost <= self.cost + 1e-6 * abs(self.cost)
+                if each.is_met and each.cost <= self.cost + 1e-6 * abs(self.cost)
             ]
             best = min(tied, key=lambda each: sum(each.trace.counts))
             self.results.remove(best)
-            self.results.insert(0, pruned(best, False, self._controls))
+            self.results.insert(0, pruned(best, settle, self._controls))
         return self.results
 
 
@@ -103,7 +104,8 @@ def _try_around(attempts: Attempts, seeder: Seeder, routes: list[Schedule]) -> N
     task, end = seeder.task, seeder.optima[0].linear.end
     cramped = not all(map(seeder.fits, routes[:1]))
     for index, route in enumerate(routes):
-        if index < (4 if cramped else 2) or math.isinf(attempts.cost):
+        rival = index < (4 if cramped else 2) and route.sizes.sum() < _RIVAL_ROUTE * routes[0].sizes.sum()
+        if rival or (math.isinf(attempts.cost) and index < 4):
             attempts.run_single([seeder.fit(route, end)])
     if cramped or math.isinf(attempts.cost) or not (task.minimises_fuel and task.evenly_weighted):
         for seeds in (seed for _, seed in seeder.screened()), seeder.scattered():
@@ -153,7 +155,7 @@ def search_jointly(task: Task, start: Schedules, controls: Controls) -> list[Ins
     look = _first_look(linear, start)
     if look is None:
         return []
-    if is_met(look) and not task.has_functions:
+    if look.is_met and not task.has_functions:
         return [look]
     for index, route in enumerate(detours(linear, start, look.tolerances)):
         if index < 1 or math.isinf(attempts.cost):

@@ -1,13 +1,18 @@
 """Alternate between measuring burns in a world and re-optimising them with what was measured.
 
 The difference between the world and the graph enters IPOPT as a constant bias. That difference hardly depends
-on the burns, so each round gains two or three digits.
+on the burns, so each round gains two or three digits. Optima are often flat; a spring towards the last burns,
+stiffer with each round, keeps them from wandering and taking the bias with them.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
+from models.formula import Array
 from models.truth.integrator import FlightError
-from ocp.graph.ipopt import Controls, optimise
+from ocp.graph.ipopt import Controls, optimise, typical_delta_v
 from ocp.graph.point import Schedules
 from ocp.graph.trace import TooFewBurns, traced
 from ocp.graph.worlds import ModelWorld, TruthWorld
@@ -17,76 +22,139 @@ from ocp.statement.task import Task
 
 _ROUNDS = 25
 _PATIENCE = 5
-_NOISE = 5.0  # Tolerances that are accepted once further rounds gain nothing.
-
-
-def is_met(inspection: Inspection) -> bool:
-    """Whether every requirement holds."""
-    return inspection.excess <= _NOISE and all(
-        inspection.excess_of(each) <= 1 for each in inspection.trace.requirements if not each.equality
-    )
+_SHORT_MOVE_RAD = 0.03
+_HIGHEST_PRICE = 5e5
 
 
 def rank(inspection: Inspection) -> tuple[bool, float]:
     """Sorts plans that meet the task by cost, and then the rest by how nearly they do."""
-    return (False, inspection.cost) if is_met(inspection) else (True, inspection.excess)
+    return (False, inspection.cost) if inspection.is_met else (True, inspection.excess)
 
 
 def measure(task: Task, schedules: Schedules, truth: bool) -> Inspection:
     """Inspect burns in the truth simulator, or on the model."""
-    return (
-        inspect(TruthWorld(task, schedules))
-        if truth
-        else inspect(ModelWorld(task, schedules), read_probes=False)
-    )
+    if truth:
+        return inspect(TruthWorld(task, schedules))
+    return inspect(ModelWorld(task, schedules), read_probes=False)
 
 
-def settle(
-    task: Task, schedules: Schedules, truth: bool, controls: Controls, measured: Inspection | None = None
-) -> Inspection | None:
-    """The best burns reached from a start. They may not meet the task; if they do, IPOPT converged on them."""
+def _step(
+    current: Inspection, chooser: NodeChooser, controls: Controls, tilt: Array | None = None
+) -> tuple[Schedules | None, Controls]:
+    """One converged solve. If IPOPT fails, try a stiffer spring, and then elastic requirements too."""
+    point, node_counts = chooser.place(current)
+    trace = traced(point.task, current.trace.counts, node_counts)
+    stiffer = max(controls.stiffness, 0.03)
+    ladder = [
+        controls,
+        replace(controls, stiffness=stiffer),
+        replace(controls, stiffness=stiffer, elastic=True),
+    ]
+    for attempt in dict.fromkeys([*ladder, replace(ladder[-1], stiffness=30 * stiffer)]):
+        schedules, converged = optimise(trace, point, current.tolerances, attempt, tilt)
+        if converged:
+            return schedules, attempt
+    return None, controls
+
+
+def _firmer(controls: Controls, growth: float) -> Controls:
+    """A stiffer spring; or, while requirements are elastic and could be bought off, a higher price first."""
+    if controls.elastic and controls.price < _HIGHEST_PRICE:
+        return replace(controls, price=30 * controls.price)
+    return replace(controls, stiffness=min(growth * controls.stiffness, 1e8))
+
+
+def _is_steady(current: Inspection, previous: Inspection) -> bool:
+    """Whether the spring, or the old nodes, no longer hold the burns back from a lower cost."""
+    if abs(current.cost - previous.cost) <= (1e-4 if current.scans else 1e-5) * abs(current.cost):
+        return True
+    moves = [new.anomalies - old.anomalies for new, old in zip(current.schedules, previous.schedules)]
+    return not current.scans and np.abs(np.concatenate(moves)).max(initial=0) < _SHORT_MOVE_RAD
+
+
+def settle(task: Task, start: Schedules, controls: Controls) -> Inspection | None:
+    """Optimise on the model. The result may not meet the task; if it does, IPOPT converged on it."""
     chooser, best, idle = NodeChooser(), None, 0
     try:
-        current = measured or measure(task, schedules, truth)
-        if not current.trace.x.numel() or (truth and current.excess <= 1):
+        current = measure(task, start, False)
+        if not current.trace.x.numel():
             return current
-        best = None if is_met(current) else current
-        exact = (
-            not truth
-            and not current.scans
-            and all(each.kind != "state" for each in current.trace.tape.probes)
-        )
-        controls = replace(controls, stiffness=0.0 if exact else 0.03 if truth else 3e-3, snap=truth)
-        for _ in range(_ROUNDS):
-            point, node_counts = chooser.place(current)
-            trace = traced(task, current.trace.counts, node_counts)
-            schedules, converged = optimise(trace, point, current.tolerances, controls)
-            if not converged:
-                if controls.elastic:
-                    idle += 2
-                    if exact or idle >= _PATIENCE:
-                        break
-                    controls = replace(controls, stiffness=100 * controls.stiffness)
-                controls = replace(controls, elastic=True)
-                continue
-            previous, current = current, measure(task, schedules, truth)
-            steady = (
-                truth or abs(current.cost - previous.cost) <= 1e-4 * abs(current.cost) or not current.scans
-            )
-            if current.excess <= 1 and steady:
+        best = None if current.is_met else current
+        controls = replace(controls, stiffness=3e-3 if current.scans else 3e-4)
+        biased = bool(current.scans) or any(probe.kind == "state" for probe in current.trace.tape.probes)
+        for _ in range(_ROUNDS if biased else 8):
+            schedules, controls = _step(current, chooser, controls)
+            if schedules is None:
+                break
+            previous, current = current, measure(task, schedules, False)
+            floored = current.is_met and current.excess > 0.9 * previous.excess
+            if (current.excess <= 1 or floored) and _is_steady(current, previous):
                 return current
             unmet, score = rank(best or previous)
             idle = 0 if rank(current) < (unmet, score * (0.7 if unmet else 1)) else idle + 1
             best = min(current, best or current, key=rank)
-            if exact or idle >= _PATIENCE:
+            if idle >= (_PATIENCE if biased else 2 if controls.elastic and not current.is_met else 1):
                 break
-            if truth or idle:  # Flat optima would otherwise wander, and the bias with them.
-                controls = replace(
-                    controls,
-                    stiffness=min(
-                        controls.stiffness * (3 if truth and not idle and current.scans else 10), 1e3
-                    ),
-                )
+            if idle:
+                controls = _firmer(controls, 10)
     except (FlightError, TooFewBurns):
         pass
     return best
+
+
+def _tilt(current: Inspection) -> Array:
+    """The truth's derivatives of the equalities less the graph's, by finite differences."""
+    trace, task, schedules = current.trace, current.point.task, current.schedules
+    rows = np.array(
+        [
+            row
+            for each in trace.requirements
+            if each.equality
+            for row in range(each.rows.start, each.rows.stop)
+        ],
+        dtype=int,
+    )
+    x, scale = trace.pack(current.point)[0, : trace.x.numel()], typical_delta_v(schedules)
+    middle = (task.reference.first + task.reference.last) / 2
+    steps = [
+        step
+        for each in schedules
+        for step in (*np.where(each.anomalies < middle, 1, -1), *[scale] * 3 * len(each))
+    ]
+    tilt = np.zeros((len(rows), len(x)))
+    for column, step in enumerate(1e-3 * np.array(steps)):
+        moved = trace.unpack(x + step * np.eye(1, len(x), column)[0], schedules)
+        predicted = trace.values(trace.pack(replace(current.point, schedules=moved)))[1][0]
+        tilt[:, column] = (measure(task, moved, True).rows - predicted)[rows] / step
+    return tilt
+
+
+def correct(current: Inspection, controls: Controls, tilted: bool = False) -> Inspection:
+    """From burns inspected in the truth simulator, the burns that come nearest to meeting the task there.
+
+    `tilted` also corrects the graph's derivatives. That costs a flight for each variable, and is needed where the
+    burns can hardly change some element, as when two are a half or a whole turn apart.
+    """
+    chooser, best, idle = NodeChooser(), current, 0
+    controls = replace(controls, stiffness=0.03, snap=not tilted)
+    with suppress(FlightError):
+        for _ in range(_ROUNDS if current.trace.x.numel() else 0):
+            if best.excess <= 1 or idle >= _PATIENCE:
+                break
+            schedules, controls = _step(current, chooser, controls, _tilt(current) if tilted else None)
+            if schedules is None:
+                break
+            current = measure(current.point.task, schedules, True)
+            idle = 0 if current.excess < 0.8 * best.excess else idle + 1
+            best = min(current, best, key=lambda each: each.excess)
+            if idle or not tilted:
+                controls = _firmer(controls, 5 if tilted or (current.scans and not idle) else 30)
+    return best
+
+
+def fly_and_correct(task: Task, start: Schedules, controls: Controls) -> Inspection | None:
+    """`correct`, for burns that may not be flyable."""
+    try:
+        return correct(measure(task, start, True), controls)
+    except (FlightError, TooFewBurns):
+        return None

@@ -25,7 +25,7 @@ from ocp.solving.guess import read_guess
 from ocp.solving.inspection import Inspection
 from ocp.solving.refine import refine
 from ocp.solving.search import search, search_jointly
-from ocp.solving.settle import is_met, measure
+from ocp.solving.settle import measure
 from ocp.statement.problem import Problem
 from ocp.statement.protocols import name_of
 from ocp.statement.task import Task
@@ -40,7 +40,7 @@ class _Optimum:
     bound: Bound
 
     def failure(self) -> tuple[Task, list[Inspection]] | None:
-        return next((group for group in self.groups if not (group[1] and is_met(group[1][0]))), None)
+        return next((group for group in self.groups if not (group[1] and group[1][0].is_met)), None)
 
 
 def _optimum(
@@ -59,7 +59,7 @@ def _optimum(
 
     def cost(index: int, slot: int) -> float:
         results = alone(index, slot)[1]
-        return results[0].cost if results and is_met(results[0]) else math.inf
+        return results[0].cost if results and results[0].is_met else math.inf
 
     slots, least = list(range(len(members))), None
     if choose_targets:

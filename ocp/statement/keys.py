@@ -218,8 +218,12 @@ class Table:
         """Any given key, in any of its units."""
         for key in () if name.startswith("_") else self.KEYS:
             if name in key.spellings:
-                if key.stem not in self._written:
-                    return None
+                if key.stem not in self._written:  # Only defaults that `_check` fills in are known.
+                    return (
+                        _in_si(self._si[key.stem], 1 / key.spellings[name], key)
+                        if key.stem in self._si
+                        else None
+                    )
                 spelling, value = self._written[key.stem]
                 return (
                     value

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -117,7 +118,10 @@ class Problem:
         vars(self).update(cleaned)
         self._check_deputies()
         self._check_burns()
-        self._task().rules  # noqa: B018  (resolving the orbits and the rules checks them)
+        self._resolved.rules  # noqa: B018  (resolving the orbits and the rules checks them)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_resolved"}
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some fields changed."""
@@ -187,7 +191,13 @@ class Problem:
             raise InputError("burns.count", "is needed: a sum of squares falls with every burn that is added")
 
     def _task(self) -> Task:
-        """The problem in numbers."""
+        """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
+        task = self._resolved
+        reference = dataclasses.replace(task.reference, _integrators={})
+        return dataclasses.replace(task, reference=reference, token=object())
+
+    @cached_property
+    def _resolved(self) -> Task:
         reference = Reference.of(
             self.chief, self.earth, self.window, self.elements == "classical", tuple(self.forces)
         )

@@ -1,0 +1,1 @@
+"""`python -m problems.reproduce` computes the paper's tables and figures, and ours, into results/."""
