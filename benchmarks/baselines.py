@@ -86,9 +86,7 @@ def dense_convex(problem: ocp.Problem, points: int = 721) -> Any:
 
     linear = Linear(problem._task())
     rows, anomalies = linear.equalities(), np.linspace(linear.task.reference.first, linear.end, points)
-    matrix = (
-        rows.effect(0, anomalies, linear.influence(0, anomalies)).transpose(1, 0, 2).reshape(len(rows), -1)
-    )
+    matrix = rows.effect(0, anomalies, linear.influence(0, anomalies)).transpose(1, 0, 2).reshape(len(rows), -1)
 
     def solve() -> float:
         impulses = cp.Variable((points, 3))

@@ -41,9 +41,7 @@ def _placement(rng: np.random.Generator, separation: float, chief: ocp.Orbit, me
     # At perigee a radial offset changes a by 2 / (1 - e)^2 times as much; keep the deputy in formation.
     radial = 0.1 * (1 - chief.e) ** 2
     position = separation * unit[:3] * [radial, 1, 1]
-    return ocp.RelativeState(
-        position_m=position, velocity_m_s=separation * mean_motion * unit[3:] * [0.3, 0.03, 1]
-    )
+    return ocp.RelativeState(position_m=position, velocity_m_s=separation * mean_motion * unit[3:] * [0.3, 0.03, 1])
 
 
 def draw(seed: int) -> Draw:
@@ -58,9 +56,7 @@ def draw(seed: int) -> Draw:
     window = ocp.Window(orbits=max(round(orbits), 0.5) if rng.random() < 0.3 else orbits)
     count = int(rng.integers(2, 6)) if rng.random() < 1 / 3 else None
     while True:
-        start, target = (
-            _placement(rng, separation, chief, math.sqrt(ocp.Earth()._si["mu"] / a**3)) for _ in range(2)
-        )
+        start, target = (_placement(rng, separation, chief, math.sqrt(ocp.Earth()._si["mu"] / a**3)) for _ in range(2))
         try:
             return Draw(ocp.Problem(chief, start, target, window=window, impulses=count), separation)
         except ocp.InputError:  # The deputy's perigee came out under the surface.

@@ -41,9 +41,7 @@ class ElementSet:
     def influence(self) -> Formula:
         """(arc, anomaly, chief, body) -> the 6 x 3 derivative of `burn` for a vanishing impulse."""
 
-        def differentiate(
-            arc: Expression, anomaly: Expression, chief: Expression, body: Expression
-        ) -> Expression:
+        def differentiate(arc: Expression, anomaly: Expression, chief: Expression, body: Expression) -> Expression:
             impulse = ca.SX.sym("impulse", 3)
             slope = ca.jacobian(self.burn(arc, anomaly, impulse, chief, body), impulse)
             return ca.substitute(slope, impulse, ca.SX.zeros(3))
@@ -73,7 +71,5 @@ ELEMENT_SETS = {
     "nonsingular": ElementSet(
         coast_equinoctial, gauss_equinoctial, Formula(_unchanged, (6, 4)), Formula(_unchanged, (6, 6, 4))
     ),
-    "classical": ElementSet(
-        coast_classical, gauss_classical, classical_to_equinoctial, equinoctial_to_classical
-    ),
+    "classical": ElementSet(coast_classical, gauss_classical, classical_to_equinoctial, equinoctial_to_classical),
 }

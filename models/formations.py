@@ -86,9 +86,7 @@ def from_formation_classical(anchor: Expression, formation: Expression, body: Ex
     draan = -size * ca.sin(alpha) / ca.sin(i)
     danomaly = size / (2 * e) * ca.cos(argp + alpha)
     da = _period_matching(anchor, e * de, body[3] * di, body)
-    return from_differences(
-        anchor, ca.vertcat(da, de, di, draan, -draan * ca.cos(i) - danomaly, danomaly), body
-    )
+    return from_differences(anchor, ca.vertcat(da, de, di, draan, -draan * ca.cos(i) - danomaly, danomaly), body)
 
 
 @formula(8, 2, 4)
@@ -97,9 +95,7 @@ def from_formation(anchor: Expression, formation: Expression, body: Expression) 
     # In turned axes the node is the other one, so the phase counted from it moves by half a turn.
     size, alpha = formation[0] / anchor[0], formation[1] + math.pi * (1 - body[3]) / 2
     eccentricity = rotate(anchor[1:3], -anchor[6])
-    de = -size * (
-        ca.vertcat(ca.sin(alpha), ca.cos(alpha)) / 2 + eccentricity * ca.sin(anchor[5] - anchor[6] + alpha)
-    )
+    de = -size * (ca.vertcat(ca.sin(alpha), ca.cos(alpha)) / 2 + eccentricity * ca.sin(anchor[5] - anchor[6] + alpha))
     di = size * ca.cos(alpha)
     da = _period_matching(anchor, ca.dot(eccentricity, de), di, body)
     return _first_order(anchor, ca.vertcat(da / anchor[0], 0, de, di, -size * ca.sin(alpha)))
@@ -153,6 +149,4 @@ def to_relative_elements(anchor: Expression, deputy: Expression, body: Expressio
 @formula(8, 6, 4)
 def from_relative_state(anchor: Expression, relative: Expression, body: Expression) -> Expression:
     """Apply a true RTN position and velocity."""
-    return CALIBRATED.mean_elements(
-        relative_to_eci(CALIBRATED.state(anchor[:6], body), relative), anchor[5], body
-    )
+    return CALIBRATED.mean_elements(relative_to_eci(CALIBRATED.state(anchor[:6], body), relative), anchor[5], body)

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 Expression = Any  # A CasADi SX, MX or DM value, or a plain number.
 
 # CasADi's symbolic core, our shared buffers and MUMPS are not thread-safe.

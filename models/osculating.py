@@ -17,9 +17,7 @@ from models.secular import cos_inclination
 _INVERSE_ITERATIONS = 8  # Each gains a factor of about J2 / (1 - e).
 
 
-def _generating_function(
-    mean: Expression, longitude: Expression, body: Expression, long_period: bool
-) -> Expression:
+def _generating_function(mean: Expression, longitude: Expression, body: Expression, long_period: bool) -> Expression:
     a, ex, ey, hx, hy, _ = ca.vertsplit(mean)
     cos, sin = ca.cos(longitude), ca.sin(longitude)
     e_cos, e_sin = ex * cos + ey * sin, ex * sin - ey * cos
@@ -64,9 +62,7 @@ def _correction(mean: Expression, longitude: Expression, body: Expression, long_
     return ca.substitute(_brackets(free, gradient, body[0]), variables, ca.vertcat(mean, longitude))
 
 
-def _calibrated_axis(
-    mean: Expression, osculating: Expression, longitude: Expression, body: Expression
-) -> Expression:
+def _calibrated_axis(mean: Expression, osculating: Expression, longitude: Expression, body: Expression) -> Expression:
     """The osculating a whose exact J2 energy equals the mean energy. Its error is otherwise O(J2^2)."""
     oblateness = body[2] * body[1] ** 2
     eta_cubed = (1 - ca.sumsqr(mean[1:3])) ** 1.5
@@ -87,9 +83,7 @@ class OsculatingMap:
     long_period: bool
     calibrated: bool
 
-    def located(
-        self, mean: Expression, longitude: Expression, body: Expression
-    ) -> tuple[Expression, Expression]:
+    def located(self, mean: Expression, longitude: Expression, body: Expression) -> tuple[Expression, Expression]:
         """Osculating elements and their true longitude, from SX mean elements and theirs."""
         change = _correction(mean, longitude, body, self.long_period)
         osculating = mean + change
@@ -104,9 +98,7 @@ class OsculatingMap:
     @cached_property
     def to_osculating(self) -> Formula:
         """(mean elements, body) -> osculating elements."""
-        return Formula(
-            lambda mean, body: self.located(mean, true_longitude(mean[5], mean[1:3]), body)[0], (6, 4)
-        )
+        return Formula(lambda mean, body: self.located(mean, true_longitude(mean[5], mean[1:3]), body)[0], (6, 4))
 
     @cached_property
     def to_mean(self) -> Formula:

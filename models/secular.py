@@ -41,9 +41,7 @@ def coast_equinoctial(mean: Expression, duration: Expression, body: Expression) 
     """Eq. 6 for equinoctial mean elements."""
     rates = secular_rates(mean[0], ca.sumsqr(mean[1:3]), cos_inclination(mean), body)
     node, argp, anomaly = ca.vertsplit(duration * rates)
-    return ca.vertcat(
-        mean[0], rotate(mean[1:3], node + argp), rotate(mean[3:5], node), mean[5] + node + argp + anomaly
-    )
+    return ca.vertcat(mean[0], rotate(mean[1:3], node + argp), rotate(mean[3:5], node), mean[5] + node + argp + anomaly)
 
 
 @formula(1, 6, 4)

@@ -47,9 +47,7 @@ def classical_of(state):
     e_sin = position @ velocity / np.sqrt(MU * a)
     mean = np.arctan2(e_sin, 1 - np.linalg.norm(position) / a) - e_sin
     argp = np.arctan2(np.cross(node, laplace) @ normal, node @ laplace)
-    return np.array(
-        [a, np.linalg.norm(laplace), np.arccos(normal[2]), np.arctan2(node[1], node[0]), argp, mean]
-    )
+    return np.array([a, np.linalg.norm(laplace), np.arccos(normal[2]), np.arctan2(node[1], node[0]), argp, mean])
 
 
 def signed(angle):

@@ -16,9 +16,7 @@ def gravity(position: Expression, earth: Expression) -> Expression:
     return position * ca.vertcat(shared, shared, shared + 2 * oblate)
 
 
-def drag(
-    position: Expression, velocity: Expression, density: Expression, ballistic: Expression
-) -> Expression:
+def drag(position: Expression, velocity: Expression, density: Expression, ballistic: Expression) -> Expression:
     """Drag in air that turns with the Earth; `ballistic` is Cd A / m in m^2/kg."""
     airspeed = velocity - EARTH_ROTATION_RAD_S * ca.vertcat(-position[1], position[0], 0)
     return -0.5 * density * ballistic * ca.norm_2(airspeed) * airspeed

@@ -51,9 +51,7 @@ def parse_axes(options: Iterable[str]) -> dict[str, list[Any]]:
         if ":" in text and '"' not in text:
             axes[key] = _span(key, text)
         else:
-            quoted = (
-                text if '"' in text else re.sub(r"(?<![\w.])(?!true\b|false\b)([A-Za-z]\w*)", r'"\1"', text)
-            )
+            quoted = text if '"' in text else re.sub(r"(?<![\w.])(?!true\b|false\b)([A-Za-z]\w*)", r'"\1"', text)
             axes[key] = parse_toml(f"values = [{quoted}]", f"--vary {key}")["values"]
     return axes
 

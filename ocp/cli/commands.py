@@ -63,9 +63,7 @@ def _about(
 
 
 @app.command()
-def example(
-    name: Annotated[str | None, typer.Argument(metavar="NAME")] = None, as_json: Json = False
-) -> None:
+def example(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None, as_json: Json = False) -> None:
     """List the bundled scenarios, or print one."""
     if name is not None:
         text = example_text(name)
@@ -83,9 +81,7 @@ def example(
 @app.command()
 def solve(
     file: Scenario,
-    impulses: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="The most burns for each deputy.")
-    ] = None,
+    impulses: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most burns for each deputy.")] = None,
     refine: Refine = True,
     out: Out = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Print IPOPT's log on standard error.")] = False,
@@ -125,9 +121,7 @@ def compare(
     file: Scenario,
     impulses: Annotated[str, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)] = "2-6",
     refine: Refine = True,
-    tolerance: Annotated[
-        float, typer.Option(help="The fraction above the best cost that is good enough.")
-    ] = 0.01,
+    tolerance: Annotated[float, typer.Option(help="The fraction above the best cost that is good enough.")] = 0.01,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -148,9 +142,7 @@ def propagate(
     model: Annotated[
         str, typer.Option(metavar="NAME", help="series, mean, short_period, brouwer or calibrated.")
     ] = "calibrated",
-    points: Annotated[
-        int | None, typer.Option(metavar="N", help="How many points; default 180 an orbit.")
-    ] = None,
+    points: Annotated[int | None, typer.Option(metavar="N", help="How many points; default 180 an orbit.")] = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -167,21 +159,15 @@ def sweep(
     file: Scenario,
     vary: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="KEY=VALUES", help="Such as chief.e=0:0.8:0.1 or target.rho_km=10,20; repeatable."
-        ),
+        typer.Option(metavar="KEY=VALUES", help="Such as chief.e=0:0.8:0.1 or target.rho_km=10,20; repeatable."),
     ] = None,
     impulses: Annotated[str | None, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)] = None,
     refine: Refine = True,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder of the table; a rerun resumes it.")
-    ] = Path("sweep"),
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; default all cores.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder of the table; a rerun resumes it.")] = Path(
+        "sweep"
+    ),
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes; default all cores.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     as_json: Json = False,
 ) -> None:
     """Solve a grid of scenarios into a CSV table and a plot."""
@@ -239,9 +225,7 @@ def disperse(
 def export(
     file: PlanFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")] = Path("export"),
-    formats: Annotated[
-        str, typer.Option("--format", metavar="KINDS", help="Any of opm, oem and csv.")
-    ] = "opm,oem,csv",
+    formats: Annotated[str, typer.Option("--format", metavar="KINDS", help="Any of opm, oem and csv.")] = "opm,oem,csv",
     step_s: Annotated[float, typer.Option(metavar="SECONDS", help="The longest time between states.")] = 60.0,
     epoch: Annotated[
         str | None, typer.Option(metavar="DATE", help="The date of t = 0, if the scenario has none.")
@@ -249,9 +233,7 @@ def export(
     mass_kg: Annotated[
         float | None, typer.Option(metavar="MASS", help="Each deputy's initial mass, for the OPM.")
     ] = None,
-    isp_s: Annotated[
-        float | None, typer.Option(metavar="ISP", help="The specific impulse, for the OPM.")
-    ] = None,
+    isp_s: Annotated[float | None, typer.Option(metavar="ISP", help="The specific impulse, for the OPM.")] = None,
     as_json: Json = False,
 ) -> None:
     """Write a plan as CCSDS OPM and OEM files, and CSV."""

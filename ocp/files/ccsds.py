@@ -79,8 +79,7 @@ def opm_lines(
         yield f"MAN_DELTA_MASS = {_real(change)} [kg]"
         yield "MAN_REF_FRAME = RTN"
         yield from (
-            f"MAN_DV_{axis} = {_real(value / 1e3)} [km/s]"
-            for axis, value in enumerate(burn.delta_v_rtn_m_s, 1)
+            f"MAN_DV_{axis} = {_real(value / 1e3)} [km/s]" for axis, value in enumerate(burn.delta_v_rtn_m_s, 1)
         )
 
 

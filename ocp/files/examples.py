@@ -9,11 +9,7 @@ from ocp.text import printable, suggestion
 def example_texts() -> dict[str, str]:
     """The bundled scenarios by name."""
     files = sorted(resources.files("ocp").joinpath("examples").iterdir(), key=lambda file: file.name)
-    return {
-        file.name.removesuffix(".toml"): file.read_text("utf-8")
-        for file in files
-        if file.name.endswith(".toml")
-    }
+    return {file.name.removesuffix(".toml"): file.read_text("utf-8") for file in files if file.name.endswith(".toml")}
 
 
 def example_text(name: str) -> str:

@@ -48,8 +48,7 @@ def _setting(plan: Plan, given: str | None) -> Setting:
     chief, (mu, radius, j2) = plan.problem.chief, plan.problem.earth._constants().tolist()
     comments = [
         f"Point mass and J2 about the frame's Z axis, which is taken as fixed: GM = {mu / 1e9!r} km**3/s**2,",
-        f"radius = {radius / 1e3!r} km, J2 = {j2!r}."
-        + " Further forces were flown too." * bool(plan.problem.forces),
+        f"radius = {radius / 1e3!r} km, J2 = {j2!r}." + " Further forces were flown too." * bool(plan.problem.forces),
     ]
     if plan.status != "solved" or not plan.refined:
         comments.append(f"This plan misses its target by {plan.miss}.")

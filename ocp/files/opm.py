@@ -29,9 +29,7 @@ def _kvn_entries(text: str, source: str) -> Iterator[Entry]:
         if keyword.startswith("CCSDS_") and keyword != "CCSDS_OPM_VERS":
             raise InputError(source, f"is not an OPM: it begins with {printable(keyword[:40])}")
         if not equals:
-            raise InputError(
-                f"{source}, line {number}", f"is not KEYWORD = value: {printable(line.strip()[:80])}"
-            )
+            raise InputError(f"{source}, line {number}", f"is not KEYWORD = value: {printable(line.strip()[:80])}")
         value, bracket, unit = value.partition("[") if keyword in _UNITS else (value, "", "")
         yield keyword, value.strip(), unit.strip("] \t") if bracket else None
 
@@ -50,9 +48,7 @@ def _xml_entries(text: str, source: str) -> Iterator[Entry]:
 
 def _number(key: str, keyword: str, value: str, unit: str | None) -> float:
     if unit is not None and unit.lower() != _UNITS[keyword]:
-        raise InputError(
-            key, f"must be in {_UNITS[keyword]}, as the standard requires, not {printable(unit[:20])}"
-        )
+        raise InputError(key, f"must be in {_UNITS[keyword]}, as the standard requires, not {printable(unit[:20])}")
     if not _NUMBER.fullmatch(value):
         raise InputError(key, f"{value[:40]!r} is not a number" + "; use a decimal point" * ("," in value))
     return float(value.lower().replace("d", "e"))
@@ -63,9 +59,7 @@ def read_opm(path: str | os.PathLike[str]) -> Orbit:
     source = str(path)
     text = read_text(Path(path)).translate(PLAIN_CHARACTERS)
     found: dict[str, tuple[str, str | None]] = {}
-    for keyword, value, unit in (_xml_entries if text.lstrip().startswith("<") else _kvn_entries)(
-        text, source
-    ):
+    for keyword, value, unit in (_xml_entries if text.lstrip().startswith("<") else _kvn_entries)(text, source):
         if keyword in _NEEDED and keyword in found:
             raise InputError(f"{source}, {keyword}", "is given twice; the file must hold one state vector")
         found[keyword] = value, unit

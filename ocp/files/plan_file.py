@@ -40,9 +40,7 @@ def failure_to_dict(error: NoPlanError) -> dict[str, Any]:
 
 
 def _listed(record: Any) -> dict[str, Any]:
-    return {
-        name: list(value) if isinstance(value, tuple) else value for name, value in asdict(record).items()
-    }
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(record).items()}
 
 
 def plan_to_dict(plan: Plan) -> dict[str, Any]:
@@ -59,14 +57,10 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
             "slot": deputy.slot,
         }
         if deputy.target != stated[deputy.slot] or not isinstance(deputy.target, Placement):
-            chosen = (
-                deputy.target if isinstance(deputy.target, Placement) else plan.replay()._arrival(deputy.name)
-            )
+            chosen = deputy.target if isinstance(deputy.target, Placement) else plan.replay()._arrival(deputy.name)
             entry["chosen_target"] = chosen.to_dict()
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
-    absent = {
-        role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()
-    } | plan._absent
+    absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | plan._absent
     return {
         "format": FORMAT,
         "status": plan.status,
@@ -139,10 +133,7 @@ class _Document(Table):
         Key("lower_bound", "m_s", ""),
         Key("cost", "", ""),
         *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
-        *(
-            Key(stem, "", "a table that ocp solve writes", dict, required=True)
-            for stem in ("chief", "scenario")
-        ),
+        *(Key(stem, "", "a table that ocp solve writes", dict, required=True) for stem in ("chief", "scenario")),
         *(Key(stem, "", "", dict) for stem in ("unrefined", "python_only")),
     )
 
@@ -166,9 +157,7 @@ def _deputy(table: _Deputy, problem: Problem, final_time: float) -> DeputyPlan:
             raise InputError(f"burns[{number}].time_s", f"is after final_time_s, {final_time:.9g} s")
         anomaly = math.nan if burn.chief_true_anomaly_deg is None else burn.chief_true_anomaly_deg
         eci = burn.delta_v_eci_m_s or (math.nan,) * 3
-        burns.append(
-            Burn(min(burn.time_s, final_time), anomaly, burn.delta_v_rtn_m_s, eci, burn.weight or 1.0)
-        )
+        burns.append(Burn(min(burn.time_s, final_time), anomaly, burn.delta_v_rtn_m_s, eci, burn.weight or 1.0))
     stated = {each.name: each.target for each in problem._fleet()}
     slot = table.slot or table.name
     if slot not in stated:
@@ -181,14 +170,11 @@ def _deputy(table: _Deputy, problem: Problem, final_time: float) -> DeputyPlan:
         raise InputError("chosen_target", "is missing, and the scenario does not fix the target")
     number_key = Key("variables", "", "")
     variables = {
-        name: number_key.clean("variables", value, ())
-        for name, value in table._si.get("variables", {}).items()
+        name: number_key.clean("variables", value, ()) for name, value in table._si.get("variables", {}).items()
     }
     miss = _miss(table._si["miss"]) if "miss" in table._si else Miss(math.nan, None)
     ordered = tuple(sorted(burns, key=lambda burn: burn.time_s))
-    return DeputyPlan(
-        table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables
-    )
+    return DeputyPlan(table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables)
 
 
 def _entries(table: dict[str, Any], key: str) -> list[Any]:
@@ -201,9 +187,7 @@ def _entries(table: dict[str, Any], key: str) -> list[Any]:
 def plan_from(document: Any, forces: Sequence[Force] = ()) -> Plan:
     """A plan exactly as a file states it."""
     if not isinstance(document, dict):
-        raise InputError(
-            "plan", "must be one JSON object; from the list that ocp compare prints, save one entry"
-        )
+        raise InputError("plan", "must be one JSON object; from the list that ocp compare prints, save one entry")
     table = as_table(document)
     if isinstance(table.get("format"), int) and table["format"] != FORMAT:
         raise InputError(
@@ -217,16 +201,13 @@ def plan_from(document: Any, forces: Sequence[Force] = ()) -> Plan:
         problem = problem_from(head._si["scenario"], None)
     names = Key("python_only", "", "", str)
     absent = {
-        role: list(names.clean("python_only", each, (0,)))
-        for role, each in head._si.get("python_only", {}).items()
+        role: list(names.clean("python_only", each, (0,))) for role, each in head._si.get("python_only", {}).items()
     }
     if forces:
         problem = problem.replace(forces=(*problem.forces, *forces))
         absent.pop("forces", None)
     if len(listed) != len(problem._fleet()):
-        raise InputError(
-            "deputies", f"lists {len(listed)}, but the plan's scenario has {len(problem._fleet())}"
-        )
+        raise InputError("deputies", f"lists {len(listed)}, but the plan's scenario has {len(problem._fleet())}")
     deputies = []
     for number, entry in enumerate(listed, 1):
         deputy = _read(_Deputy, f"deputies[{number}]", entry)

@@ -52,9 +52,7 @@ def read_text(path: Path) -> str:
             warnings.warn(message, OcpWarning, stacklevel=2)
     if "\0" in text:
         raise InputError(str(path), "is not a text file")
-    return (
-        re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
-    )
+    return re.sub(r"\r+\n?", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _tidied(text: str, source: str) -> str:
@@ -71,9 +69,7 @@ def _tidied(text: str, source: str) -> str:
         depth += 1 if bracket in "[{" else -1
         limits.check(source, depth, limits.NESTING, "levels of nesting")
     if re.search(rf"(?m)^[^\n=,.]*+(?:\.[^\n=,.]*+){{{limits.NESTING}}}", code):
-        raise InputError(
-            source, f"a dotted key is deeper than the limit of {limits.NESTING} levels of nesting"
-        )
+        raise InputError(source, f"a dotted key is deeper than the limit of {limits.NESTING} levels of nesting")
     return "".join(pieces)
 
 
@@ -127,9 +123,7 @@ def parse_json(text: str, source: str) -> Any:
         return json.loads(text, object_pairs_hook=lower_keys)
     except json.JSONDecodeError as error:
         reason = (
-            error.msg
-            if text.lstrip()[:1] == "{"
-            else "this is not a plan, which is the JSON that ocp solve writes"
+            error.msg if text.lstrip()[:1] == "{" else "this is not a plan, which is the JSON that ocp solve writes"
         )
         raise _syntax_error(source, text, error.lineno, reason) from None
     except InputError:

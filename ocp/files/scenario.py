@@ -84,9 +84,7 @@ def placement_from(value: Any, extra: tuple[Any, ...] = ()) -> Placement:
         )
     if len(kinds) > 1:
         first, second = list(kinds.values())[:2]
-        raise InputError(
-            second, f"cannot be given with {first}: they are two forms of one placement; keep one form"
-        )
+        raise InputError(second, f"cannot be given with {first}: they are two forms of one placement; keep one form")
     return next(iter(kinds))._from(table)
 
 
@@ -96,9 +94,7 @@ def _constraints(value: Any) -> list[BuiltIn]:
     if "passive_safety" in written or "passive_safety_orbits" in written:
         sphere = "passive_safety" if "passive_safety" in written else "keep_out"
         if sphere not in written:
-            raise InputError(
-                "passive_safety_orbits", "needs keep_out_m, or a radius of its own in passive_safety_m"
-            )
+            raise InputError("passive_safety_orbits", "needs keep_out_m, or a radius of its own in passive_safety_m")
         table._one_of("passive_safety_orbits")
         (name, radius), (_, orbits) = written[sphere], written["passive_safety_orbits"]
         limits.check("passive_safety_orbits", orbits, limits.ORBITS, "orbits")
@@ -138,9 +134,7 @@ def problem_from(document: Any, folder: Path | None) -> Problem:
     """A problem from parsed tables. `folder` is where the files that they name are."""
     tables = as_table(document, (*TABLES, "format"))
     if tables.get("format", FORMAT) != FORMAT:
-        raise InputError(
-            "format", f"this release reads scenario format {FORMAT}; a later one needs an upgrade"
-        )
+        raise InputError("format", f"this release reads scenario format {FORMAT}; a later one needs an upgrade")
     if "chief" not in tables:
         raise InputError("chief", "is missing; run ocp example to see complete scenarios")
 

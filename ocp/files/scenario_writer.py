@@ -16,11 +16,9 @@ from ocp.statement.task import Reference
 def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[Any]]:
     """The table, and what is left over: functions, and any second constraint of one kind."""
     table: dict[str, Any] = {}
-    used, left = set(), []
+    used, left = set[str](), []
     for each in constraints:
-        stems = {
-            stem: own for stem, kind, own in CONSTRAINT_STEMS if type(each) is kind and own in each._written
-        }
+        stems = {stem: own for stem, kind, own in CONSTRAINT_STEMS if type(each) is kind and own in each._written}
         if type(each) is Waypoint:
             table.setdefault("waypoints", []).append(each.to_dict())
         elif not stems or used & stems.keys():
@@ -28,10 +26,7 @@ def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[
         else:
             used |= stems.keys()
             given = each.to_dict()
-            table |= {
-                stem + each._name(own).removeprefix(own): given[each._name(own)]
-                for stem, own in stems.items()
-            }
+            table |= {stem + each._name(own).removeprefix(own): given[each._name(own)] for stem, own in stems.items()}
     return table, left
 
 
@@ -49,7 +44,9 @@ def functions_of(problem: Problem) -> dict[str, list[Any]]:
         "cost": [problem.cost] * (type(problem.cost) not in COSTS.values()),
         "targets": [each.target for each in fleet if not isinstance(each.target, Placement | None)],
         "constraints": [
-            part for owner in (problem, *fleet) for part in _constraint_table(owner.constraints)[1]
+            part
+            for own in (problem.constraints, *(each.constraints for each in fleet))
+            for part in _constraint_table(own)[1]
         ],
         "forces": forces,
     }
@@ -69,9 +66,7 @@ def with_functions(problem: Problem, original: Problem) -> Problem:
     return problem.replace(
         cost=functions.get("cost", [problem.cost])[0],
         forces=(*problem.forces, *functions.get("forces", ())),
-        deputies=[
-            replace(new, **restored(new, old)) for new, old in zip(problem.deputies, original.deputies)
-        ],
+        deputies=[replace(new, **restored(new, old)) for new, old in zip(problem.deputies, original.deputies)],
         at=original.at if "targets" in functions else problem.at,
         **restored(problem, original),
     )

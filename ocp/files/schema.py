@@ -39,16 +39,12 @@ def _object(properties: dict[str, Any], required: Sequence[str] = ()) -> dict[st
 
 
 def _table(keys: Sequence[Key]) -> dict[str, Any]:
-    return _object(
-        {name: {"description": key.help} | _value(key, key.shape) for key in keys for name in key.spellings}
-    )
+    return _object({name: {"description": key.help} | _value(key, key.shape) for key in keys for name in key.spellings})
 
 
 def scenario_schema() -> dict[str, Any]:
     """The schema checks keys and types. Rules that join several keys are checked when a file is read."""
-    definitions = {
-        name: _table([*keys, *[OPM] * (name in ("chief", "start"))]) for name, keys in TABLE_KEYS.items()
-    }
+    definitions = {name: _table([*keys, *[OPM] * (name in ("chief", "start"))]) for name, keys in TABLE_KEYS.items()}
     tables = {name: {"$ref": f"#/definitions/{name}"} for name in TABLE_KEYS if name != "waypoints"}
     deputy = _object({key: tables.get(key, _value(NAME, ())) for key in DEPUTY_KEYS}, ["start"])
     deputies = {"type": "array", "items": deputy, "maxItems": limits.DEPUTIES}

@@ -41,9 +41,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 def csv_line(row: Sequence[Any]) -> bytes:
     """One row on one line. Numbers keep every digit; text that a spreadsheet would run gets an apostrophe."""
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(
-        [_inert(cell) if isinstance(cell, str) else cell for cell in row]
-    )
+    csv.writer(line, lineterminator="\n").writerow([_inert(cell) if isinstance(cell, str) else cell for cell in row])
     return line.getvalue().encode()
 
 

@@ -95,12 +95,8 @@ class _Program:
 
     def __init__(self, trace: Trace, worst: bool, elastic: bool, tilted: bool, verbose: bool) -> None:
         imposed = [each for each in trace.requirements if each.imposed]
-        self.rows = np.array(
-            [row for each in imposed for row in range(each.rows.start, each.rows.stop)], dtype=int
-        )
-        self.equal = np.array(
-            [e.equality for e in imposed for _ in range(e.rows.start, e.rows.stop)], dtype=bool
-        )
+        self.rows = np.array([row for each in imposed for row in range(each.rows.start, each.rows.stop)], dtype=int)
+        self.equal = np.array([e.equality for e in imposed for _ in range(e.rows.start, e.rows.stop)], dtype=bool)
         size, count = trace.x.numel(), len(self.rows)
         y, start, scales, pull = (ca.MX.sym(name, size) for name in ("y", "start", "scales", "pull"))
         row_scales, prices, cost_scale = (
@@ -201,12 +197,8 @@ def variable_scales(trace: Trace, schedules: Schedules, row_slopes: Array) -> Ar
     """A natural size for each entry of `x`: a radian, the total delta-v, and for free variables the same effect."""
     total = typical_delta_v(schedules)
     scales = np.full(trace.x.numel(), total)
-    scales[: trace.free.start] = [
-        size for each in schedules for size in [1.0] * len(each) + [total] * 3 * len(each)
-    ]
-    burn_effect = np.abs(row_slopes[:, : trace.free.start] * scales[: trace.free.start]).max(
-        axis=1, initial=0
-    )
+    scales[: trace.free.start] = [size for each in schedules for size in [1.0] * len(each) + [total] * 3 * len(each)]
+    burn_effect = np.abs(row_slopes[:, : trace.free.start] * scales[: trace.free.start]).max(axis=1, initial=0)
     share = np.abs(row_slopes[burn_effect > 0, trace.free]) / burn_effect[burn_effect > 0, None]
     largest = share.max(axis=0, initial=0)
     scales[trace.free] = 1 / np.where(largest > 0, largest, 1)
@@ -264,7 +256,8 @@ def optimise(
     program = trace.solvers[key]
     natural, tolerance, floor = natural[program.rows], tolerance[program.rows], floor[program.rows]
     # IPOPT's one absolute tolerance must be tighter than each row's own, yet above its rounding noise.
-    row_scales = np.clip(natural, 0.03 * tolerance / _ROW_TOLERANCE, 0.3 * tolerance / _ROW_TOLERANCE)
+    tightest = np.where(program.equal, 0.03, 1e-4)
+    row_scales = np.clip(natural, tightest * tolerance / _ROW_TOLERANCE, 0.3 * tolerance / _ROW_TOLERANCE)
     row_lower = np.where(program.equal | (natural > 0), floor / row_scales, -np.inf)
     row_upper = np.where(program.equal, 0.0, np.inf)
     prices = controls.price * row_scales / np.maximum(natural, 1e3 * tolerance)
@@ -283,9 +276,7 @@ def optimise(
     result, converged = program.solve(
         controls.verbose,
         x0=np.concatenate((start, extra_start)),
-        p=np.concatenate(
-            (packed[0, size:], start, scales, pull, row_scales, prices, [cost_scale], tilts.ravel())
-        ),
+        p=np.concatenate((packed[0, size:], start, scales, pull, row_scales, prices, [cost_scale], tilts.ravel())),
         lbx=np.concatenate((lower / scales, extra_lower)),
         ubx=np.concatenate((upper / scales, np.full(len(extra_lower), np.inf))),
         lbg=np.concatenate((row_lower, np.zeros(program.further))),

@@ -24,9 +24,7 @@ class Schedule:
         """Sort burns of weight one."""
         anomalies = np.asarray(anomalies, dtype=float)
         order = np.argsort(anomalies, kind="stable")
-        return cls(
-            anomalies[order], np.reshape(impulses, (-1, 3))[order] + 0.0, np.ones(len(order)), free or {}
-        )
+        return cls(anomalies[order], np.reshape(impulses, (-1, 3))[order] + 0.0, np.ones(len(order)), free or {})
 
     def __len__(self) -> int:
         return len(self.anomalies)

@@ -12,7 +12,6 @@ from ocp.graph.tape import Path
 from ocp.graph.worlds import World
 from ocp.statement.task import Reference
 
-_SAMPLES_PER_ORBIT = 64
 _ZOOM_POINTS = 9
 
 
@@ -39,6 +38,7 @@ class Scan:
     sample_margins: Array
     minima: Nodes
     minimum_margins: Array
+    basins: Array  # The sample that each minimum was found from
 
     @property
     def lowest(self) -> float:
@@ -54,7 +54,7 @@ def states_at(world: World, path: Path, nodes: Nodes, events: Array) -> Array:
     )
 
 
-def _samples(world: World, path: Path, span: Array) -> tuple[Array, Nodes, Array]:
+def _samples(world: World, path: Path, span: Array, per_orbit: int) -> tuple[Array, Nodes, Array]:
     """The events, samples on every coast, and the coast that each sample is on."""
     reference = world.task.reference
     burns = [world.schedules[member].anomalies for member in path.members]
@@ -75,9 +75,7 @@ def _samples(world: World, path: Path, span: Array) -> tuple[Array, Nodes, Array
             Nodes(np.zeros((0, 2)), np.zeros(0), np.zeros(0), np.zeros((0, len(burns))), np.zeros((0, 2))),
             np.zeros(0),
         )
-    passed = [
-        even_anomalies(reference, begin, end, _SAMPLES_PER_ORBIT, 2) - begin for _, _, begin, end, _ in coasts
-    ]
+    passed = [even_anomalies(reference, begin, end, per_orbit, 2) - begin for _, _, begin, end, _ in coasts]
     coast = np.repeat(np.arange(len(coasts)), [len(each) for each in passed])
     offset = np.concatenate(passed)
     fraction = offset / np.maximum([each[-1] for each in passed], 1e-300)[coast]
@@ -91,9 +89,9 @@ def _samples(world: World, path: Path, span: Array) -> tuple[Array, Nodes, Array
     return events, nodes, coast
 
 
-def scan(world: World, path: Path, numbers: Array, zooms: int = 7) -> Scan:
-    """Sample each coast, then narrow every local minimum fourfold `zooms` times."""
-    events, samples, coast = _samples(world, path, numbers[:2])
+def scan(world: World, path: Path, numbers: Array, rough: bool = False) -> Scan:
+    """Sample each coast, then narrow every local minimum fourfold, several times. `rough` is enough for a seed."""
+    events, samples, coast = _samples(world, path, numbers[:2], 24 if rough else 64)
 
     def margins(nodes: Nodes) -> Array:
         if not len(nodes):
@@ -103,7 +101,7 @@ def scan(world: World, path: Path, numbers: Array, zooms: int = 7) -> Scan:
 
     values = margins(samples)
     if not len(values):
-        return Scan(events, samples, values, samples, values)
+        return Scan(events, samples, values, samples, values, values)
     index = np.arange(len(values))
     before = np.where(np.roll(coast, 1) == coast, np.maximum(index - 1, 0), index)
     after = np.where(np.roll(coast, -1) == coast, np.minimum(index + 1, index[-1]), index)
@@ -111,7 +109,7 @@ def scan(world: World, path: Path, numbers: Array, zooms: int = 7) -> Scan:
     along = "offset" if path.after_failure else "fraction"
     low, high = getattr(samples, along)[before[found]], getattr(samples, along)[after[found]]
     minima, least, rows = samples.take(found), values[found], np.arange(len(found))
-    for _ in range(zooms):
+    for _ in range(2 if rough else 7):
         trial = np.linspace(low, high, _ZOOM_POINTS, axis=1)
         nodes = replace(samples.take(np.repeat(found, _ZOOM_POINTS)), **{along: trial.ravel()})
         tried = margins(nodes).reshape(trial.shape)
@@ -121,4 +119,5 @@ def scan(world: World, path: Path, numbers: Array, zooms: int = 7) -> Scan:
     time = world.task.reference.time
     now, times = time(minima.anomalies(events)), time(samples.anomalies(events))
     reach = np.maximum(np.c_[now - times[before[found]], times[after[found]] - now], 0)
-    return Scan(events, samples, values, replace(minima, reach=reach), least)
+    samples = replace(samples, reach=np.c_[times - times[before], times[after] - times])
+    return Scan(events, samples, values, replace(minima, reach=reach), least, found)

@@ -64,6 +64,29 @@ class Path:
         slope = ca.densify(ca.gradient(margin, packed)[: 6 * len(self.members)])
         return kernel(packed, margin), kernel(packed, slope)
 
+    @cached_property
+    def following(self) -> ca.Function:
+        """The least margin within a node's reach in time, so that IPOPT cannot move a violation between nodes.
+
+        After the inputs of `function`, it takes each member's acceleration and the rate of the anomaly.
+        """
+        count = len(self.members)
+        inputs, rates = ca.MX.sym("inputs", self.function.nnz_in()), ca.MX.sym("rates", 3 * count + 1)
+        states, accelerations = ca.reshape(inputs[: 6 * count], 6, count), ca.reshape(rates[:-1], 3, count)
+        anomaly, back, ahead = ca.vertsplit(inputs[6 * count : 6 * count + 3])
+
+        def margin(lead: Expression, reach: Expression = (0, 0)) -> Expression:
+            velocities = states[3:, :] + lead * accelerations
+            moved = ca.vertcat(states[:3, :] + lead * (states[3:, :] + velocities) / 2, velocities)
+            return self.function(stack([moved, anomaly + lead * rates[-1], *reach, inputs[6 * count + 3 :]]))
+
+        step = ca.fmax(back, ahead) / 2 + 1e-9
+        early, now, late = margin(-step), margin(0), margin(step)
+        bend = ca.fmax(early - 2 * now + late, 1e-3 * ca.fabs(early - late) + 1e-9 * ca.fabs(now) + 1e-100)
+        lead = ca.fmin(ca.fmax(step * (early - late) / (2 * bend), -back), ahead)
+        room = ca.fmin(step / 2, ca.vertcat(back + lead, ahead - lead))
+        return expanded(ca.Function("following", [inputs, rates], [margin(lead, ca.vertsplit(room))]))
+
     def margins(self, states: Array, anomalies: Array, closure: Array, slope: bool = False) -> Array:
         """The margin for rows of states, or its derivative by them."""
         rows = np.zeros((len(states), self.function.nnz_in()))

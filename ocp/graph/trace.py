@@ -59,9 +59,7 @@ class Trace:
         self.requirements: list[Requirement] = []
         self.complete = True  # False if the linear trace had to leave a user's function out.
         self.solvers: dict[Hashable, Any] = {}
-        self.costs = stack(
-            [self._call(task, member, COST) for member in range(len(self.views)) if counts is not None]
-        )
+        self.costs = stack([self._call(task, member, COST) for member in range(len(self.views)) if counts is not None])
         columns: list[Expression] = []
         for member in range(len(self.views)):
             for slot in range(TARGET, len(task.members[member].constraints)):
@@ -72,9 +70,7 @@ class Trace:
         burns = [symbol for view in self.views for symbol in (view._anomalies, view._impulses)]
         leading = stack([nudge for _, _, nudge in tape.nudges] if tape.linear else burns)
         self.free = slice(leading.numel(), leading.numel() + len(tape.variables))
-        self.x = stack(
-            [leading, *(each.symbol for each in tape.variables), *(each for each, _ in tape.slacks)]
-        )
+        self.x = stack([leading, *(each.symbol for each in tape.variables), *(each for each, _ in tape.slacks)])
         self.p = tape.parameters
         self.expand = not any(node_counts) and sum(self.counts) <= _MOST_BURNS_EXPANDED
 
@@ -127,11 +123,7 @@ class Trace:
         schedules, begin = [], 0
         for member, old in enumerate(like):
             middle, end = begin + len(old), begin + 4 * len(old)
-            free = {
-                v.name: float(value)
-                for v, value in zip(self.tape.variables, x[self.free])
-                if v.member == member
-            }
+            free = {v.name: float(value) for v, value in zip(self.tape.variables, x[self.free]) if v.member == member}
             anomalies = np.maximum.accumulate(x[begin:middle])
             schedules.append(Schedule(anomalies, x[middle:end].reshape(-1, 3) + 0.0, old.weights, free))
             begin = end
@@ -156,16 +148,12 @@ class Trace:
 
     def slopes(self, packed: Array) -> tuple[Array, Array]:
         """The derivatives of `values` by `x`."""
-        slopes = self._slope_kernel(packed).reshape(
-            len(packed), self.costs.numel() + self.rows.numel(), self.x.numel()
-        )
+        slopes = self._slope_kernel(packed).reshape(len(packed), self.costs.numel() + self.rows.numel(), self.x.numel())
         return slopes[:, : self.costs.numel()], slopes[:, self.costs.numel() :]
 
     @cached_property
     def _probe_kernel(self) -> Kernel:
-        return self.compile(
-            stack([stack([each.anomaly, each.fired, each.value]) for each in self.tape.probes])
-        )
+        return self.compile(stack([stack([each.anomaly, each.fired, each.value]) for each in self.tape.probes]))
 
     def readings(self, packed: Array) -> list[Array]:
         """For each probe: its anomaly, the burns before it, and its unbiased value."""

@@ -62,9 +62,7 @@ class Trajectory:
         self._arcs = [tape.parameter(6, lambda point: point.task.members[index].arc)]
         for k in range(count):
             impulse = self._impulses[3 * k : 3 * k + 3]
-            self._arcs.append(
-                self._set.burn(self._arcs[k], self._anomalies[k], impulse, tape.chief, tape.body)
-            )
+            self._arcs.append(self._set.burn(self._arcs[k], self._anomalies[k], impulse, tape.chief, tape.body))
         self.final_anomaly_rad = tape.last
         if task.at_last_burn and not tape.linear:
             self.final_anomaly_rad = self._anomalies[-1] if count else tape.first
@@ -136,9 +134,7 @@ class Trajectory:
         end = self.final_anomaly_rad if until_s is None else self.anomaly_at(until_s)
         return self._path(condition, [self] if beside is None else [self, beside], stack([begin, end]), False)
 
-    def after_any_failure(
-        self, condition: Callable[[State], Expression], *, orbits: Expression
-    ) -> Expression:
+    def after_any_failure(self, condition: Callable[[State], Expression], *, orbits: Expression) -> Expression:
         """Like `always`, on the coast that follows for `orbits` if any burn and all later ones fail."""
         return self._path(condition, [self], stack([0, math.tau * orbits]), True)
 
@@ -227,13 +223,9 @@ class Trajectory:
         rows = []
         for column, equality in margins("always", condition(*states)):
             if equality:
-                raise InputError(
-                    "always", "a few impulses cannot hold an equality at every moment; use <= or >="
-                )
+                raise InputError("always", "a few impulses cannot hold an equality at every moment; use <= or >=")
             for margin in ca.vertsplit(column):
-                closure = stack(
-                    [s for s in ca.symvar(margin) if not any(ca.is_equal(s, mine) for mine in own)]
-                )
+                closure = stack([s for s in ca.symvar(margin) if not any(ca.is_equal(s, mine) for mine in own)])
                 function = expanded(ca.Function("path", [stack([*own, closure])], [margin]))
                 path = Path(tuple(view._index for view in views), function, closure, span, after_failure)
                 self._tape.paths.append(path)
@@ -274,4 +266,5 @@ def _path_rows(tape: Tape, index: int, views: list[Trajectory]) -> Expression:
         columns.append(states + ca.reshape(tape.bias(("path", index, slot), 6 * count), 6, count))
     reach = table(2, lambda point: point.nodes[index].reach)
     inputs = ca.vertcat(*columns, anomalies, reach, ca.repmat(path.closure, 1, count))
-    return path.function.map(count)(inputs).T
+    width = 3 * len(views) + 1
+    return path.following.map(count)(inputs, ca.reshape(tape.bias(("path", index), width * count), width, count)).T

@@ -31,9 +31,7 @@ def _target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
         rows = [each for each in flown.trace.requirements if (each.member, each.slot) == (index, TARGET)]
         return target, Miss(max((-flown.margin(each) for each in rows), default=0.0), None)
     target = target._chosen(dict(flown.schedules[index].free))
-    error = eci_to_relative(world.chief_at(world.end)[1], world.flights[index].final_state) - aim(
-        world, target
-    )
+    error = eci_to_relative(world.chief_at(world.end)[1], world.flights[index].final_state) - aim(world, target)
     return target, Miss(float(np.linalg.norm(error[:3])), float(np.linalg.norm(error[3:])))
 
 
@@ -69,19 +67,15 @@ def margins_of(groups: Sequence[Inspection]) -> tuple[tuple[Margin, ...], list[s
             part, margin = part_of(task, each.member, each.slot), flown.margin(each) + 0.0
             key = part if isinstance(part, Hashable) else id(part)
             if each.slot != TARGET and margin < 1e29 and (key not in least or margin < least[key][0].margin):
-                entry = Margin(
-                    name_of(part), max(margin, -1e30), unit_of(part), task.members[each.member].name
-                )
+                entry = Margin(name_of(part), max(margin, -1e30), unit_of(part), task.members[each.member].name)
                 least[key] = entry, not flown.meets(each)
-    words = [
-        f"{m.name} is broken by {-m.margin:.3g} {m.unit}".rstrip() for m, broken in least.values() if broken
-    ]
+    words = [f"{m.name} is broken by {-m.margin:.3g} {m.unit}".rstrip() for m, broken in least.values() if broken]
     return tuple(entry for entry, _ in least.values()), words
 
 
 def total_cost(groups: Sequence[Inspection]) -> float:
     """The cost of all groups together."""
-    return (max if groups[0].point.task.worst else sum)(each.cost for each in groups)  # type: ignore[operator]
+    return (max if groups[0].point.task.worst else sum)(each.cost for each in groups)
 
 
 def faults(deputies: Sequence[DeputyPlan], broken: list[str]) -> str:
@@ -105,9 +99,7 @@ def assemble(
     unrefined, message = None, ""
     if before is not None:
         total = sum(float(schedule.sizes.sum()) for flown in before for schedule in flown.schedules)
-        misses = [
-            _target_and_miss(flown, index)[1] for flown in before for index in range(len(flown.schedules))
-        ]
+        misses = [_target_and_miss(flown, index)[1] for flown in before for index in range(len(flown.schedules))]
         unrefined, message = Unrefined(total, worst_miss(misses)), faults(deputies, broken)
     world = cast(TruthWorld, final[0].world)
     chief = world.task.reference.state.tolist()

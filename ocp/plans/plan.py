@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -58,15 +59,11 @@ class Miss:
         speed = "" if self.velocity_m_s is None else f", {1e3 * self.velocity_m_s:.3g} mm/s"
         length = self.position_m
         return (
-            f"{1e3 * length:.3g} mm"
-            if length < 0.1
-            else f"{length:.3g} m"
-            if length < 100
-            else f"{length:.0f} m"
+            f"{1e3 * length:.3g} mm" if length < 0.1 else f"{length:.3g} m" if length < 100 else f"{length:.0f} m"
         ) + speed
 
 
-def worst_miss(misses: "list[Miss]") -> Miss:
+def worst_miss(misses: list[Miss]) -> Miss:
     """The largest position miss and the largest velocity miss."""
     speeds = [miss.velocity_m_s for miss in misses if miss.velocity_m_s is not None]
     return Miss(max(miss.position_m for miss in misses), max(speeds, default=None))
@@ -133,9 +130,7 @@ class Plan:
     bound_note: str
     margins: tuple[Margin, ...]
     unrefined: Unrefined | None
-    _absent: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # Python functions that a file could not carry.
+    _absent: dict[str, list[str]] = field(default_factory=dict)  # Python functions that a file could not carry.
 
     @property
     def refined(self) -> bool:
@@ -166,9 +161,7 @@ class Plan:
             return None
         fuel = self.total_delta_v_m_s
         if isinstance(self.problem.cost, SumOfComponents):
-            fuel = sum(
-                abs(part) for each in self.deputies for burn in each.burns for part in burn.delta_v_rtn_m_s
-            )
+            fuel = sum(abs(part) for each in self.deputies for burn in each.burns for part in burn.delta_v_rtn_m_s)
         return fuel / self.lower_bound_m_s - 1
 
     def replay(self, burns: Literal["physical", "mean"] = "physical") -> "Replay":
@@ -206,7 +199,7 @@ class Plan:
     def export(
         self,
         folder: PathLike,
-        formats: "tuple[str, ...] | list[str]" = ("opm", "oem", "csv"),
+        formats: Sequence[str] = ("opm", "oem", "csv"),
         *,
         step_s: float = 60.0,
         epoch: str | None = None,

@@ -40,13 +40,9 @@ def _task_of(plan: Plan) -> Task:
         reason = f"the plan was refined against the Python force {names}; pass it to ocp.load_plan(path, forces=[...])"
         raise InputError("python_only.forces", reason)
     task = plan.problem._task()
-    reference = replace(
-        task.reference, state=np.array(plan.chief_position_m + plan.chief_velocity_m_s, dtype=float)
-    )
+    reference = replace(task.reference, state=np.array(plan.chief_position_m + plan.chief_velocity_m_s, dtype=float))
     if plan.final_time_s != reference.end_time:
-        reference = replace(
-            reference, end_time=plan.final_time_s, last=float(reference.anomaly(plan.final_time_s))
-        )
+        reference = replace(reference, end_time=plan.final_time_s, last=float(reference.anomaly(plan.final_time_s)))
         limits.check("final_time_s", (reference.last - reference.first) / math.tau, limits.ORBITS, "orbits")
     members = tuple(
         replace(
@@ -99,11 +95,7 @@ class Replay:
         with CASADI_LOCK, np.errstate(all="ignore"):
             coupling = Coupling(world.task)
             alone = [coupling.alone(*each) for each in enumerate(world.task.members)]
-            worlds = (
-                [world]
-                if coupling.found
-                else [world.of_member(index, task) for index, task in enumerate(alone)]
-            )
+            worlds = [world] if coupling.found else [world.of_member(index, task) for index, task in enumerate(alone)]
             groups = [inspect(each) for each in worlds]
             members = [(flown, index) for flown in groups for index in range(len(flown.schedules))]
             deputies = tuple(deputy_plan(*member, old.slot) for member, old in zip(members, source.deputies))
@@ -111,8 +103,7 @@ class Replay:
         if not all(math.isfinite(deputy.miss.position_m) for deputy in deputies):
             raise InputError("plan", "cannot be flown: the chief's state is not a closed orbit")
         worse = any(
-            not new.miss.position_m < old.miss.position_m + ARRIVAL_M
-            for new, old in zip(deputies, source.deputies)
+            not new.miss.position_m < old.miss.position_m + ARRIVAL_M for new, old in zip(deputies, source.deputies)
         )
         worse |= any(
             (new.miss.velocity_m_s or 0) > (old.miss.velocity_m_s or math.inf) * 1.01 + 1e-5
@@ -120,9 +111,7 @@ class Replay:
         )
         message = faults(deputies, broken) if source.refined or worse else source.message
         unmeasured = tuple(
-            each
-            for each in source.margins
-            if each.name in source._absent.get("constraints", ()) and not worse
+            each for each in source.margins if each.name in source._absent.get("constraints", ()) and not worse
         )
         return replace(
             source,

@@ -25,18 +25,14 @@ def _deputy_section(plan: Plan, deputy: DeputyPlan) -> str:
     lines = []
     if plan.problem.deputies:
         slot = f", takes the target of {deputy.slot}" * (deputy.slot != deputy.name)
-        lines.append(
-            printable(f"{deputy.name}: {deputy.total_delta_v_m_s:.6g} m/s, miss {deputy.miss}{slot}")
-        )
+        lines.append(printable(f"{deputy.name}: {deputy.total_delta_v_m_s:.6g} m/s, miss {deputy.miss}{slot}"))
     lines.append(_burn_table(deputy))
     stated = next(each.target for each in plan.problem._fleet() if each.name == deputy.slot)
     chosen = dict(deputy.variables)
     if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and None in stated._entries():
         chosen |= deputy.target.to_dict()
     if chosen:
-        lines.append(
-            printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items()))
-        )
+        lines.append(printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items())))
     return "\n".join(lines)
 
 
@@ -49,21 +45,13 @@ def describe(plan: Plan) -> str:
     problem = plan.problem
     burns = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
     facts = {
-        "status": plan.status
-        + (f": {plan.message}" if plan.message else "" if plan.refined else ", not refined"),
+        "status": plan.status + (f": {plan.message}" if plan.message else "" if plan.refined else ", not refined"),
         "total delta-v": f"{plan.total_delta_v_m_s:.6g} m/s in {burns}",
     }
-    if (
-        not isinstance(problem.cost, SumOfNorms)
-        or problem.weights
-        or problem.fuel == "worst"
-        or "cost" in plan._absent
-    ):
+    if not isinstance(problem.cost, SumOfNorms) or problem.weights or problem.fuel == "worst" or "cost" in plan._absent:
         name = plan._absent.get("cost", [name_of(problem.cost)])[0]
         unit = "" if "cost" in plan._absent else unit_of(problem.cost)
-        facts["cost"] = (
-            f"{plan.cost:.6g} {unit}".rstrip() + f" ({name}{', worst deputy' * (problem.fuel == 'worst')})"
-        )
+        facts["cost"] = f"{plan.cost:.6g} {unit}".rstrip() + f" ({name}{', worst deputy' * (problem.fuel == 'worst')})"
     if plan.lower_bound_m_s is None:
         facts["lower bound"] = f"none: {plan.bound_note}"
     else:

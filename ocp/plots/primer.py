@@ -41,9 +41,7 @@ def plot_primer(plan: Plan, path: PathLike | None) -> Figure:
                 label="burn of this plan",
                 clip_on=False,
             )
-        panel.axhline(
-            1, color=GREY, linestyle="--", linewidth=1, label="a burn pays where the primer reaches 1"
-        )
+        panel.axhline(1, color=GREY, linestyle="--", linewidth=1, label="a burn pays where the primer reaches 1")
         panel.set(xlabel="chief's true anomaly [deg]", ylabel="primer magnitude [-]", ylim=(0, None))
         panel.set_title(
             f"{plan.total_delta_v_m_s:.5g} m/s; lower bound of the linearised problem {plan.lower_bound_m_s:.5g} m/s"

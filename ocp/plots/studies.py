@@ -30,14 +30,10 @@ def plot_comparison(comparison: Comparison, path: PathLike | None) -> Figure:
             if not comparison._is_plain():
                 panel.set_ylabel(f"cost: {label_of(name_of(cost))} [{unit_of(cost) or '-'}]")
             if plan.lower_bound_m_s is not None and not plan.problem.weights and plan.problem.fuel == "total":
-                panel.axhline(
-                    plan.lower_bound_m_s, color=GREY, linestyle="--", label="bound of the linearised problem"
-                )
+                panel.axhline(plan.lower_bound_m_s, color=GREY, linestyle="--", label="bound of the linearised problem")
         if (best := comparison.recommended) is not None:
             label = f"fewest within {100 * comparison.tolerance:g}% of the best"
-            panel.plot(
-                best, plans[best].cost, "o", color=RED, markersize=13, markerfacecolor="none", label=label
-            )
+            panel.plot(best, plans[best].cost, "o", color=RED, markersize=13, markerfacecolor="none", label=label)
         counts = sorted(set(comparison.counts))
         panel.set_xticks(counts, [str(count) if count in plans else f"{count}\nno plan" for count in counts])
         panel.set_xlim(counts[0] - 0.4, counts[-1] + 0.4)
@@ -50,9 +46,7 @@ def plot_propagation(propagation: Propagation, path: PathLike | None) -> Figure:
     orbits = (propagation.chief_true_anomaly_deg - propagation.chief_true_anomaly_deg[0]) / 360
     with drawing(path, 12.0, 6.8) as figure:
         grid = figure.add_gridspec(6, 3)
-        views = Views(
-            figure, [grid[:3, 0], grid[:3, 1], grid[3:, 0], grid[3:, 1]], propagation.states[..., :3]
-        )
+        views = Views(figure, [grid[:3, 0], grid[:3, 1], grid[3:, 0], grid[3:, 1]], propagation.states[..., :3])
         panels = [figure.add_subplot(grid[2 * axis : 2 * axis + 2, 2]) for axis in range(3)]
         for index, (model, truth) in enumerate(zip(propagation.states, propagation.truth_states)):
             style = _deputy_style(propagation.names, index)

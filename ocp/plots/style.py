@@ -64,9 +64,7 @@ def drawing(path: PathLike | None, width: float, height: float) -> Iterator[Figu
         figure = Figure(figsize=(width, height), layout="constrained")
         kind = Path(path).suffix[1:].lower() or "png"
         if kind not in figure.canvas.get_supported_filetypes():
-            raise InputError(
-                str(path), "is not a kind of picture that can be written; use .png, .pdf or .svg"
-            )
+            raise InputError(str(path), "is not a kind of picture that can be written; use .png, .pdf or .svg")
         yield figure
         with replacing(path) as file:
             figure.savefig(file, format=kind)
@@ -80,13 +78,12 @@ def label_of(name: str) -> str:
 
 def legend_below(figure: Figure, *panels: Axes, columns: int = 5) -> None:
     """One legend under the panels, where it hides nothing. Labels that begin with a space may begin with anything."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in panels:
         entries |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels())}
+    below: Any = "outside lower center"
     if entries:
-        figure.legend(
-            entries.values(), entries.keys(), loc="outside lower center", ncols=min(len(entries), columns)
-        )
+        figure.legend(entries.values(), entries.keys(), loc=below, ncols=min(len(entries), columns))
 
 
 def length_unit(*lengths: Any) -> tuple[float, str]:

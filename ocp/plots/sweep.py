@@ -22,8 +22,7 @@ def plot_sweep(sweep: Sweep, column: str, path: PathLike | None) -> Figure:
     if column not in RESULTS[1:-1]:
         raise InputError("column", f"{column!r} is not a result; {suggestion(column, RESULTS[1:-1])}")
     results = (
-        row[column] if row["status"] == "solved" and row[column] is not None else math.nan
-        for row in sweep.rows()
+        row[column] if row["status"] == "solved" and row[column] is not None else math.nan for row in sweep.rows()
     )
     values = np.fromiter(results, float).reshape([len(each) for each in sweep.axes.values()])
     order = sorted(range(values.ndim), key=lambda axis: -values.shape[axis])
@@ -41,8 +40,7 @@ def plot_sweep(sweep: Sweep, column: str, path: PathLike | None) -> Figure:
     x = [xs[k] if numeric[0] else label_of(str(xs[k])) for k in x_order]
     with drawing(path, 2.5 + 4.0 * columns, 0.7 + 3.6 * rows) as figure:
         panels = [
-            figure.add_subplot(rows, columns, k + 1, xlabel=across, title=title)
-            for k, title in enumerate(titles)
+            figure.add_subplot(rows, columns, k + 1, xlabel=across, title=title) for k, title in enumerate(titles)
         ]
         for panel, layer in zip(panels, values[x_order].transpose(2, 1, 0)):
             if all(numeric) and len(ys) > len(COLOURS) and np.isfinite(layer).any():

@@ -45,9 +45,13 @@ class Views:
         for panel, (across, up) in zip(self.planes, PLANES):
             panel.set(xlabel=names[across], ylabel=names[up])
             panel.set_aspect("equal", adjustable="datalim")
-        self.draw(
-            np.zeros((1, 3)), marker="+", color="black", linestyle="", markersize=9, label="chief", zorder=4
-        )
+        self.draw(np.zeros((1, 3)), marker="+", color="black", linestyle="", markersize=9, label="chief", zorder=4)
+
+    @classmethod
+    def in_quarters(cls, figure: Figure, extent: Array) -> "Views":
+        """Views that fill a figure."""
+        grid = figure.add_gridspec(2, 2)
+        return cls(figure, [grid[k] for k in range(4)], extent)
 
     def draw(self, positions: Array, **style: Any) -> None:
         """Plot RTN positions in metres on every panel."""
@@ -60,16 +64,12 @@ class Views:
         """Write 1, 2, ... beside positions in the planes."""
         for panel, plane in zip(self.planes, PLANES):
             for number, position in enumerate(positions / self._scale, 1):
-                panel.annotate(
-                    str(number), tuple(position[list(plane)]), xytext=(5, 4), textcoords="offset points"
-                )
+                panel.annotate(str(number), tuple(position[list(plane)]), xytext=(5, 4), textcoords="offset points")
 
     def sphere(self, radius: float, label: str) -> None:
         """The outline of a sphere about the chief."""
         for panel in self.planes:
-            panel.add_patch(
-                Circle((0, 0), radius / self._scale, color=RED, alpha=0.15, linewidth=0, label=label)
-            )
+            panel.add_patch(Circle((0, 0), radius / self._scale, color=RED, alpha=0.15, linewidth=0, label=label))
 
 
 def _tracks(replay: Replay, index: int) -> list[Array]:
@@ -98,31 +98,19 @@ def plot_transfer(replay: Replay, path: PathLike | None) -> Figure:
     tracks = [[track[:, :3] for track in _tracks(replay, index)] for index in range(len(plan.deputies))]
     alone = len(tracks) == 1
     with drawing(path, 9.0, 7.4) as figure:
-        views = Views(figure, list(figure.add_gridspec(2, 2)), np.concatenate([each[1] for each in tracks]))  # type: ignore[call-overload]
+        views = Views.in_quarters(figure, np.concatenate([each[1] for each in tracks]))
         for index, (deputy, (before, during, after, burns)) in enumerate(zip(plan.deputies, tracks)):
             colour = COLOURS[index % len(COLOURS)]
-            name = (
-                "transfer" if alone else f" {label_of(deputy.name)}" if len(tracks) <= MOST_LABELS else None
-            )
-            views.draw(
-                before, color=GREY, linestyle=":", linewidth=1.1, label="before: one orbit with no burn"
-            )
-            views.draw(
-                after, color=GREEN if alone else GREY, linestyle="--", linewidth=1.1, label="after: one orbit"
-            )
+            name = "transfer" if alone else f" {label_of(deputy.name)}" if len(tracks) <= MOST_LABELS else None
+            views.draw(before, color=GREY, linestyle=":", linewidth=1.1, label="before: one orbit with no burn")
+            views.draw(after, color=GREEN if alone else GREY, linestyle="--", linewidth=1.1, label="after: one orbit")
             views.draw(during, color=BLUE if alone else colour, linewidth=1.7, label=name)
-            views.draw(
-                during[:1], color="black", marker="o", markerfacecolor="white", linestyle="", label="start"
-            )
-            views.draw(
-                during[-1:], color="black", marker="s", markerfacecolor="white", linestyle="", label="arrival"
-            )
+            views.draw(during[:1], color="black", marker="o", markerfacecolor="white", linestyle="", label="start")
+            views.draw(during[-1:], color="black", marker="s", markerfacecolor="white", linestyle="", label="arrival")
             views.draw(burns, color=RED if alone else "black", marker="^", linestyle="", label="burn")
             if alone:
                 views.number(burns)
-        for radius in {
-            each.radius_m for each in plan.problem.constraints if isinstance(each, KeepOut | PassiveSafety)
-        }:
+        for radius in {each.radius_m for each in plan.problem.constraints if isinstance(each, KeepOut | PassiveSafety)}:
             views.sphere(radius, "keep-out sphere")
         count = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
         figure.suptitle(f"Truth replay: {count}, {plan.total_delta_v_m_s:.5g} m/s, miss {plan.miss}")

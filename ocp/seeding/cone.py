@@ -54,9 +54,7 @@ def solve_cone(linear: Linear, groups: Sequence[Rows], grids: Sequence[Grid]) ->
     size = count + sum(map(len, caps))
     blocks, column = [], count
     for member, grid in enumerate(grids):
-        primer = (
-            effects(groups, member, grid).transpose(0, 2, 1).reshape(len(grid) * 3 // width, width, count)
-        )
+        primer = effects(groups, member, grid).transpose(0, 2, 1).reshape(len(grid) * 3 // width, width, count)
         block = np.zeros((len(primer), width + 1, size))
         block[:, 1:, :count] = -primer
         if len(caps[member]):  # A full box lets the primer pass one there.

@@ -1,6 +1,7 @@
 """The global optimum of the linearised problem for one deputy, with any number of burns, and its lower bound."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,9 +39,7 @@ class Convex:
     def schedule(self) -> Schedule:
         """The optimum as a few burns."""
         binding = binding_rows(self.primer.groups, self.solution)
-        burns = gather(
-            self.linear, 0, self.columns, self.solution.impulses[0], binding, self.solution.saturated
-        )
+        burns = gather(self.linear, 0, self.columns, self.solution.impulses[0], binding, self.solution.saturated)
         return self.linear.with_free([burns])[0]
 
     def bound(self) -> float:
@@ -53,13 +52,10 @@ class Convex:
         return max(scaled, value - cap * float((ceilings - 1).sum())) if math.isfinite(cap) else scaled
 
 
-def binding_rows(groups: "list[Rows] | tuple[Rows, ...]", solution: ConeSolution) -> list[Rows]:
+def binding_rows(groups: Sequence[Rows], solution: ConeSolution) -> list[Rows]:
     """The equalities, and the inequalities that cost fuel."""
     prices = np.split(solution.multipliers, np.cumsum([len(rows) for rows in groups])[:-1])
-    return [
-        rows if rows.equality else rows.take(np.flatnonzero(each > 1e-5))
-        for rows, each in zip(groups, prices)
-    ]
+    return [rows if rows.equality else rows.take(np.flatnonzero(each > 1e-5)) for rows, each in zip(groups, prices)]
 
 
 def _cuts(linear: Linear, columns: Grid, solution: ConeSolution) -> list[Rows]:
@@ -74,26 +70,22 @@ def _cuts(linear: Linear, columns: Grid, solution: ConeSolution) -> list[Rows]:
         tolerance = part_of(linear.task, 0, requirement.slot)._tolerance()
         for index in requirement.paths:
             path = linear.trace.tape.paths[index]
-            found = scan(world, path, numbers[index], zooms=2)
+            found = scan(world, path, numbers[index], rough=True)
             broken = np.flatnonzero(found.minimum_margins < -3 * tolerance)
             if len(broken):
-                cuts.append(
-                    path_rows(
-                        linear, world, path, numbers[index][2:], found.minima.take(broken), found.events
-                    )
-                )
+                cuts.append(path_rows(linear, world, path, numbers[index][2:], found.minima.take(broken), found.events))
     return [rows for rows in cuts if len(rows)]
 
 
 def solve_convex(linear: Linear, rough: bool = False) -> Convex:
     """Start from a coarse grid, and add the primer's peaks to it until none passes one."""
-    groups, grid = (linear.equalities(),), linear.grids[0]
+    groups, grid = [linear.equalities()], linear.grids[0]
     columns = grid.take(grid.thinned(4 if len(grid) > 32 else 1))
-    capped, rounds = math.isfinite(linear.cells[0][1]), 0
-    for _ in range(_MOST_CUTTING_ROUNDS):
+    capped = math.isfinite(linear.cells[0][1])
+    for rounds in range(_MOST_CUTTING_ROUNDS):
         solution = solve_cone(linear, groups, [columns])
         convex = Convex(linear, Primer(linear, groups, solution.multipliers), columns, solution)
-        if not len(columns) or not solution.feasible and rounds > 1:
+        if not len(columns) or (not solution.feasible and rounds > 1):
             break
         cuts = [] if rough else _cuts(linear, columns, solution)
         places, heights = convex.primer.peaks()
@@ -101,9 +93,8 @@ def solve_convex(linear: Linear, rough: bool = False) -> Convex:
         if capped:
             np.maximum.at(level, columns.box, convex.primer.on(columns))
         excess = heights / level[places.box] - 1
-        rounds += 1
         if not cuts and (excess.max() < (3e-3 if rough else _GAP) or rounds >= _MOST_ROUNDS):
             break
-        groups = (*groups, *cuts)  # type: ignore[assignment]
+        groups = [*groups, *cuts]
         columns = columns + places.take(np.flatnonzero(excess > 0.1 * _GAP))
     return convex

@@ -19,9 +19,7 @@ from ocp.seeding.shaping import gather
 
 _ROUNDS = 12
 _MOST_COLUMNS = 130
-_SIDES = np.array(
-    [[0, 0, 0], [1, 0, 0], [0, 0, 1], [-1, 0, 0], [0, 0, -1], [0, 1, 0], [0, -1, 0]], dtype=float
-)
+_SIDES = np.array([[0, 0, 0], [1, 0, 0], [0, 0, 1], [-1, 0, 0], [0, 0, -1], [0, 1, 0], [0, -1, 0]], dtype=float)
 
 
 class _Sequence:
@@ -38,8 +36,7 @@ class _Sequence:
         self.stride = max(2, math.ceil(max(map(len, linear.grids)) / _MOST_COLUMNS))
         self.columns = [self._columns(member, schedule) for member, schedule in enumerate(start)]
         self.start = tuple(
-            Schedule.of(grid.anomalies, _on_grid(grid, schedule))
-            for grid, schedule in zip(self.columns, start)
+            Schedule.of(grid.anomalies, _on_grid(grid, schedule)) for grid, schedule in zip(self.columns, start)
         )
 
     def _columns(self, member: int, schedule: Schedule) -> Grid:
@@ -51,11 +48,11 @@ class _Sequence:
 
     def _scans(self, world: ModelWorld) -> dict[int, Scan]:
         paths = self.linear.trace.tape.paths
-        return {index: scan(world, paths[index], self.numbers[index], zooms=2) for index in self.tolerances}
+        return {index: scan(world, paths[index], self.numbers[index], rough=True) for index in self.tolerances}
 
     def _planes(self, world: ModelWorld, index: int, found: Scan, side: Array) -> Rows:
         path, closure = self.linear.trace.tape.paths[index], self.numbers[index][2:]
-        lowest = np.argsort(found.minimum_margins)[: 150 if len(path.members) == 1 else 24]
+        lowest = np.argsort(found.minimum_margins)[: 100 if len(path.members) == 1 else 24]
         nodes, margins, push = found.minima.take(lowest), found.minimum_margins[lowest], None
         if side.any() and margins[0] < 0:
             worst = nodes.take([0])
@@ -73,9 +70,7 @@ class _Sequence:
         for _ in range(_ROUNDS + 1):
             world = linear.world(schedules)
             scans = self._scans(world)
-            excess = max(
-                (-found.lowest / self.tolerances[index] for index, found in scans.items()), default=0
-            )
+            excess = max((-found.lowest / self.tolerances[index] for index, found in scans.items()), default=0)
             if last is not None:
                 score = last[1].cost * (1 + 1e-4 * max(excess, 0)) * (1 if last[1].feasible else 1e3)
                 if best is None or score < best[0]:
@@ -92,13 +87,10 @@ class _Sequence:
                 normalised(linear, linear.point_rows(False, schedules)[0]),
             ]
             groups += [
-                self._planes(world, index, scans[index], side if last is None else 0 * side)
-                for index in sorted(near)
+                self._planes(world, index, scans[index], side if last is None else 0 * side) for index in sorted(near)
             ]
             last = groups, solve_cone(linear, groups, self.columns)
-            schedules = tuple(
-                Schedule.of(grid.anomalies, each) for grid, each in zip(self.columns, last[1].impulses)
-            )
+            schedules = tuple(Schedule.of(grid.anomalies, each) for grid, each in zip(self.columns, last[1].impulses))
         if best is None or not best[2].feasible:
             return None
         score, groups, solution = best
@@ -113,9 +105,7 @@ class _Sequence:
 def _on_grid(grid: Grid, schedule: Schedule) -> Array:
     impulses = np.zeros((len(grid), 3))
     if len(grid):
-        np.add.at(
-            impulses, np.abs(grid.anomalies - schedule.anomalies[:, None]).argmin(axis=1), schedule.impulses
-        )
+        np.add.at(impulses, np.abs(grid.anomalies - schedule.anomalies[:, None]).argmin(axis=1), schedule.impulses)
     return impulses
 
 

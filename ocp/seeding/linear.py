@@ -86,9 +86,7 @@ class Grid:
 class Linear:
     """`end` is when the target holds, and `free` holds the values that free variables are linearised at."""
 
-    def __init__(
-        self, task: Task, free: Free | None = None, end: float | None = None, capped: bool = True
-    ) -> None:
+    def __init__(self, task: Task, free: Free | None = None, end: float | None = None, capped: bool = True) -> None:
         self.task = task
         self.end = task.reference.last if end is None else end
         self.free = free or tuple({} for _ in task.members)
@@ -130,19 +128,13 @@ class Linear:
     def alternatives(self) -> Iterator[Free]:
         """Each combination of the guesses of the variables that have several."""
         variables = [each for each in self.trace.tape.variables if len(each.guesses) > 1]
-        for values in itertools.islice(
-            itertools.product(*(each.guesses for each in variables)), _MOST_ALTERNATIVES
-        ):
+        for values in itertools.islice(itertools.product(*(each.guesses for each in variables)), _MOST_ALTERNATIVES):
             chosen = list(zip(variables, values))
-            yield tuple(
-                {v.name: x for v, x in chosen if v.member == member} for member in range(len(self.free))
-            )
+            yield tuple({v.name: x for v, x in chosen if v.member == member} for member in range(len(self.free)))
 
     def requirements(self, equality: bool, paths: bool = False) -> list[Requirement]:
         """The requirements of one kind."""
-        return [
-            each for each in self.trace.requirements if (each.equality, bool(each.paths)) == (equality, paths)
-        ]
+        return [each for each in self.trace.requirements if (each.equality, bool(each.paths)) == (equality, paths)]
 
     def is_convex(self, requirement: Requirement) -> bool:
         """Whether a requirement is a built-in that is known to be convex."""
@@ -191,13 +183,11 @@ class Linear:
         grids = []
         for member, (allowed, _) in enumerate(self.cells):
             pieces = [
-                even_anomalies(self.task.reference, low, high, GRID_PER_ORBIT, 4)
-                if high > low
-                else np.array([low])
+                even_anomalies(self.task.reference, low, high, GRID_PER_ORBIT, 4) if high > low else np.array([low])
                 for low, high in allowed
             ]
             if len(pieces) == 1 and 1 < len(pieces[0]) < 17:
-                pieces = [even_anomalies(self.task.reference, *allowed[0], GRID_PER_ORBIT, 16)]
+                pieces = [even_anomalies(self.task.reference, allowed[0, 0], allowed[0, 1], GRID_PER_ORBIT, 16)]
             box = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
             grids.append(self.places(member, np.concatenate([np.zeros(0), *pieces]), box))
         return grids
@@ -217,9 +207,7 @@ class Linear:
         packed = self.packed.copy()
         for term, (member, cut) in enumerate(zip(self.members, self.cuts) if about else ()):
             schedule = about[member]  # type: ignore[index]
-            packed[0, 6 * term : 6 * term + 6] = self.changes(member, schedule)[
-                schedule.anomalies <= cut
-            ].sum(axis=0)
+            packed[0, 6 * term : 6 * term + 6] = self.changes(member, schedule)[schedule.anomalies <= cut].sum(axis=0)
         need, slopes, free = (each[0] for each in self.linearise(packed, equality))
         return Rows(need, slopes, np.tile(self.cuts, (len(need), 1)), self.members, equality), free
 
@@ -230,9 +218,7 @@ class Linear:
 
     def whitening(self, rows: Rows) -> Array:
         """A matrix that makes the rows equally easy to change, and drops those that no burn can change."""
-        effects = [
-            rows.effect(member, grid.anomalies, grid.influence) for member, grid in enumerate(self.grids)
-        ]
+        effects = [rows.effect(member, grid.anomalies, grid.influence) for member, grid in enumerate(self.grids)]
         samples = np.concatenate(effects).transpose(0, 2, 1).reshape(3 * sum(map(len, effects)), len(rows))
         if not samples.any():
             return np.zeros((0, len(rows)))

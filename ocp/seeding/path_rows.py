@@ -34,16 +34,12 @@ def path_rows(
     for slot, member in enumerate(path.members):
         fired = nodes.fired[:, slot].astype(int)
         arcs = world.arcs[member][fired]
-        by_arc = reference.element_set.relative_state_slope(
-            arcs, anomalies, reference.elements, reference.body
-        )
+        by_arc = reference.element_set.relative_state_slope(arcs, anomalies, reference.elements, reference.body)
         slopes.append(np.einsum("nj,njk->nk", gradient[:, 6 * slot : 6 * slot + 6], by_arc))
         need += np.einsum("nk,nk->n", slopes[-1], arcs - linear.task.members[member].arc)
         last_burn = np.append(-np.inf, world.schedules[member].anomalies)[fired]
         cuts.append(last_burn if path.after_failure else anomalies)
-    return normalised(
-        linear, Rows(need, np.stack(slopes, axis=1), np.stack(cuts, axis=1), path.members, False)
-    )
+    return normalised(linear, Rows(need, np.stack(slopes, axis=1), np.stack(cuts, axis=1), path.members, False))
 
 
 def normalised(linear: Linear, rows: Rows) -> Rows:

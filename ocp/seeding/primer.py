@@ -36,14 +36,10 @@ class Primer:
         middle = np.where(before == after, index, index + edge[:-1] - edge[1:])[found]
         left, right = before[middle], after[middle]
         bend = values[left] - 2 * values[middle] + values[right]
-        shift = np.where(
-            bend < -1e-12, (values[left] - values[right]) / (2 * np.minimum(bend, -1e-12)), found - middle
-        )
+        shift = np.where(bend < -1e-12, (values[left] - values[right]) / (2 * np.minimum(bend, -1e-12)), found - middle)
         shift = np.clip(shift, -1, 1)
         low, centre, high = grid.anomalies[left], grid.anomalies[middle], grid.anomalies[right]
-        anomalies = np.clip(
-            centre + shift * (high - low) / 2 + shift**2 * (high - 2 * centre + low) / 2, low, high
-        )
+        anomalies = np.clip(centre + shift * (high - low) / 2 + shift**2 * (high - 2 * centre + low) / 2, low, high)
         places = self.linear.places(0, anomalies, grid.box[found])
         return places, self.on(places)
 

@@ -32,7 +32,7 @@ class Sets:
 
     def best(self, count: int, apart: float) -> "Sets":
         """The cheapest sets whose burns are not all within `apart` of those of a cheaper one."""
-        order, kept = np.argsort(self.costs, kind="stable")[: 60 * count], []
+        order, kept = np.argsort(self.costs, kind="stable")[: 60 * count], list[int]()
         while len(order) and len(kept) < count:
             kept.append(order[0])
             order = order[np.abs(self.positions[order] - self.positions[order[0]]).max(axis=1) > apart]
@@ -81,9 +81,7 @@ class Screen:
             positions.astype(int), self._low[nearest], np.maximum(self._high[nearest] - 1, self._low[nearest])
         )
         slope = table[np.minimum(left + 1, self._high[nearest])] - table[left]
-        return table[left] + (positions - left).reshape(
-            positions.shape + (1,) * (table.ndim - 1)
-        ) * slope, slope
+        return table[left] + (positions - left).reshape(positions.shape + (1,) * (table.ndim - 1)) * slope, slope
 
     def _model(self, positions: Array, impulses: Array) -> tuple[Array, Array, Array]:
         """The effect of each burn, how the result changes as each burn moves, and the need."""
@@ -94,9 +92,7 @@ class Screen:
         slopes, slopes_rate = self._between(self._slopes, positions[:, -1])
         need, need_rate = self._between(self._need, positions[:, -1])
         drift = drift @ slopes.transpose(0, 2, 1)
-        drift[:, -1] += (
-            np.einsum("sij,sj->si", slopes_rate, np.einsum("snja,sna->sj", effect, impulses)) - need_rate
-        )
+        drift[:, -1] += np.einsum("sij,sj->si", slopes_rate, np.einsum("snja,sna->sj", effect, impulses)) - need_rate
         return slopes[:, None] @ effect, drift, need
 
     def _spaced(self, positions: Array) -> Array:
@@ -108,9 +104,7 @@ class Screen:
         nearest = np.rint(positions).astype(int)
         return np.clip(positions, self._low[nearest], self._high[nearest])
 
-    def improve(
-        self, positions: Array, weights: Array, prices: "tuple[float, ...]", mobility: float = 1.0
-    ) -> Sets:
+    def improve(self, positions: Array, weights: Array, prices: tuple[float, ...], mobility: float = 1.0) -> Sets:
         """One step for each price of a miss. Burns move only from the second step to the last but one."""
         count, burns = positions.shape
         weights, cap = weights[:, None] / weights.min(), self.rules.largest / self.scale
@@ -124,16 +118,10 @@ class Screen:
             freedom = mobility * 0.4 * (GRID_PER_ORBIT / math.tau) ** 2 / (weights[:, 0] * sizes + 1e-3)
             freedom *= 0 < step < len(prices) - 1
             nearest = np.rint(positions).astype(int)
-            columns = (
-                np.concatenate((effect, drift[..., None]), axis=3)
-                .transpose(0, 2, 1, 3)
-                .reshape(count, rows, -1)
-            )
+            columns = np.concatenate((effect, drift[..., None]), axis=3).transpose(0, 2, 1, 3).reshape(count, rows, -1)
             for _ in range(2):  # The second pass holds the burns that the first pushed against an edge.
                 give = np.concatenate((ease, freedom[..., None]), axis=2).reshape(count, 1, -1)
-                normal = (columns * give) @ columns.transpose(0, 2, 1) + (miss / price)[
-                    :, None, None
-                ] * np.eye(rows)
+                normal = (columns * give) @ columns.transpose(0, 2, 1) + (miss / price)[:, None, None] * np.eye(rows)
                 multipliers = np.linalg.solve(normal, np.broadcast_to(need[..., None], (count, rows, 1)))
                 primer = (multipliers.transpose(0, 2, 1) @ columns).reshape(count, burns, 4)
                 move = freedom * primer[..., 3]
@@ -151,17 +139,13 @@ class Screen:
             spent = np.abs(impulses) if self.linear.by_components else sizes
             ease = np.broadcast_to(1 / weights if self.squares else (spent + 1e-6) / weights, impulses.shape)
             if math.isfinite(cap):
-                pull = np.take_along_axis(
-                    np.linalg.norm(primer[..., :3], axis=2, keepdims=True), order, axis=1
-                )
+                pull = np.take_along_axis(np.linalg.norm(primer[..., :3], axis=2, keepdims=True), order, axis=1)
                 ease = np.minimum(ease, cap / (pull + 1e-12))
         fuel = (weights * (spent**2 if self.squares else spent)).sum(axis=(1, 2))
         costs = fuel + min(prices[-1], 300) * (miss + np.maximum(sizes - cap, 0).sum(axis=(1, 2)))
         if self.rules.fixed:
             costs[
-                (np.diff(self._between(self.times, positions)[0], axis=1) < max(self.rules.gap, 1e-9)).any(
-                    axis=1
-                )
+                (np.diff(self._between(self.times, positions)[0], axis=1) < max(self.rules.gap, 1e-9)).any(axis=1)
             ] = np.inf
         return Sets(positions, impulses, np.nan_to_num(costs, nan=np.inf, posinf=np.inf))
 
@@ -172,9 +156,7 @@ class Screen:
         if count == 1:
             return np.arange(len(self.grid), dtype=float)[:, None]
         if math.comb(len(self.coarse), count) <= (budget if count == 2 else 300):
-            return np.array(
-                list(itertools.combinations_with_replacement(self.coarse, count))[::-1][: 2 * budget]
-            )
+            return np.array(list(itertools.combinations_with_replacement(self.coarse, count))[::-1][: 2 * budget])
         sets = [rng.choice(self.coarse, (budget if count == 2 else int(100 * orbits), count))]
         if len(promising):
             sets.append(rng.choice(promising, (150, count)))

@@ -57,8 +57,8 @@ class Seeder:
             even_anomalies(reference, *interval, per_orbit, 8 // len(rules.intervals) or 1)
             for interval in rules.intervals
         ]
-        ends = np.unique(np.concatenate([[reference.last] * (not ends), *ends]))
-        return ends[ends > reference.first + 1e-6] if len(ends) > 1 else ends
+        moments = np.unique(np.concatenate(ends or [[reference.last]]))
+        return moments[moments > reference.first + 1e-6] if len(moments) > 1 else moments
 
     def _soonest(self, free: Free) -> Convex:
         """The earliest end that the budget can pay for; failing that, the cheapest end."""
@@ -89,11 +89,15 @@ class Seeder:
         if not task.at_last_burn and len(self._alternatives) == 1:
             return [solve_convex(self.linear)]
         ends = self._ends if task.at_last_burn else [None]
-        rough = [
-            solve_convex(Linear(task, free, end), rough=True) for free in self._alternatives for end in ends
-        ]
-        rough.sort(key=lambda each: each.cost)
-        return [solve_convex(each.linear) for each in rough[:3] if each.cost <= 1.1 * rough[0].cost]
+        rough = [solve_convex(Linear(task, free, end), rough=True) for free in self._alternatives for end in ends]
+        costs = np.reshape([each.cost for each in rough], (len(self._alternatives), len(ends)))
+        # IPOPT can leave a poor guess far behind, so every valley counts, and so do the few best of all.
+        padded_costs = np.pad(costs, 1, constant_values=np.inf)
+        neighbours = [np.roll(padded_costs, step, axis)[1:-1, 1:-1] for axis in (0, 1) for step in (1, -1)]
+        valleys = (costs <= np.min(neighbours, axis=0)).ravel() & np.isfinite(costs.ravel())
+        order = np.argsort(costs, axis=None, kind="stable")
+        chosen = [index for place, index in enumerate(order) if place < 2 or valleys[index]]
+        return [solve_convex(rough[index].linear) for index in chosen[:5]]
 
     def bound(self) -> Bound:
         """The bound, where the linearised problem is convex or a convex relaxation of it."""
@@ -114,9 +118,7 @@ class Seeder:
         for applies, reason in reasons:
             if applies:
                 return Bound(None, reason)
-        ignored = {
-            name_of(each) for each in member.constraints if not (isinstance(each, BuiltIn) and each.CONVEX)
-        }
+        ignored = {name_of(each) for each in member.constraints if not (isinstance(each, BuiltIn) and each.CONVEX)}
         if math.isfinite(task.rules[0].largest) and math.isinf(linear.cells[0][1]):
             ignored.add("max_burn")
         note = "for the linearised problem, with any number of burns"
@@ -143,9 +145,7 @@ class Seeder:
         task, convex = self.task, self.optima[0]
         least = len(split(task, 0, schedule))
         room = (task.count or min(least + 4, limits.BURNS)) - least
-        splitting = (
-            math.isfinite(task.rules[0].largest) or not task.minimises_fuel or not self.linear.trace.complete
-        )
+        splitting = math.isfinite(task.rules[0].largest) or not task.minimises_fuel or not self.linear.trace.complete
         for spare in sorted({1, 2, room} if splitting else {min(room, max(2, 3 - least))}):
             if 0 < spare <= room:
                 if splitting:
@@ -177,7 +177,7 @@ class Seeder:
         for count in self._counts():
             weights = np.array(self.task.weights or [1.0] * count)[:count]
             found = screen.search(screen.starts(count, found, screen.position_of(promising)), weights)
-            for index in np.flatnonzero(np.isfinite(found.costs)):
+            for index in np.flatnonzero(np.isfinite(found.costs)).tolist():
                 yield (
                     float(found.costs[index]) * screen.scale ** (1 + screen.squares),
                     screen,
@@ -199,13 +199,10 @@ class Seeder:
                 if any(entry[0] <= task.rules[0].budget for entry in pool):
                     break
         else:
-            frees = [each.linear.free for each in self.optima] if len(self._alternatives) > 1 else [None]
-            frees += self._alternatives[::3] if len(self._alternatives) > 1 else []
-            pool = [
-                entry
-                for free in frees
-                for entry in self._screen(Screen(Linear(task, free), task.at_last_burn))
-            ]
+            frees = self._alternatives
+            if len(frees) > 1:
+                frees = [each.linear.free for each in self.optima[:3]] + frees[::3]
+            pool = [entry for free in frees for entry in self._screen(Screen(Linear(task, free), task.at_last_burn))]
         # Of two equal costs, the one with fewer burns comes first.
         for cost, screen, found, index, weights in sorted(
             pool, key=lambda entry: entry[0] * (1 + 1e-4 * len(entry[4]))
@@ -219,18 +216,14 @@ class Seeder:
         screen = Screen(self.optima[0].linear, moving_end=False)
         count = min(self.task.count or 4, _MOST_SCREENED_BURNS)
         weights = np.array(self.task.weights or [1.0] * count)[:count]
-        sets = screen.improve(
-            screen.starts(count, None, np.zeros(0)), weights, (1e3,) * 5, mobility=0.0
-        ).best(300, 1.0)
-        for index in np.flatnonzero(np.isfinite(sets.costs)):
+        sets = screen.improve(screen.starts(count, None, np.zeros(0)), weights, (1e3,) * 5, mobility=0.0).best(300, 1.0)
+        for index in np.flatnonzero(np.isfinite(sets.costs)).tolist():
             yield screen.schedule(sets, index, weights)
 
     def completed(self, guess: Schedule) -> Schedule:
         """A user's guess with its weights, and with impulses if it has none."""
         if len(guess) and not guess.impulses.any() and len(self.linear.equalities()):
             screen = Screen(self.linear, self.task.at_last_burn)
-            sets = screen.improve(
-                screen.position_of(guess.anomalies)[None], guess.weights, (30.0,) * 4, mobility=0.0
-            )
+            sets = screen.improve(screen.position_of(guess.anomalies)[None], guess.weights, (30.0,) * 4, mobility=0.0)
             guess = replace(guess, impulses=screen.scale * sets.impulses[0])
         return weighted(self.task, self.optima[0].linear.with_free([guess])[0])

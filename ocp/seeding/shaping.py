@@ -151,6 +151,4 @@ def ending_at(schedule: Schedule, end: float) -> Schedule:
     """The schedule with a last burn at `end`, if need be of no size."""
     if len(schedule) and schedule.anomalies[-1] > end - 0.5 * math.tau / GRID_PER_ORBIT:
         return schedule
-    return Schedule.of(
-        np.append(schedule.anomalies, end), np.vstack((schedule.impulses, np.zeros(3))), schedule.free
-    )
+    return Schedule.of(np.append(schedule.anomalies, end), np.vstack((schedule.impulses, np.zeros(3))), schedule.free)

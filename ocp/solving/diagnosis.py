@@ -33,9 +33,7 @@ def _fixed_positions(task: Task) -> dict[str, list[Array]]:
     """Every member's RTN position at the start, and at the end if the targets fix it."""
     reference = task.reference
     states = {"start": (reference.state, [member.state for member in task.members])}
-    targets = [
-        m.target for m in task.members if isinstance(m.target, Placement) and None not in m.target._entries()
-    ]
+    targets = [m.target for m in task.members if isinstance(m.target, Placement) and None not in m.target._entries()]
     if len(targets) == len(task.members) and not task.at_last_burn:
         anchor = reference.anchor(reference.end_time)
         chief = CALIBRATED.state(anchor[:6], reference.body)
@@ -49,10 +47,7 @@ def _fixed_positions(task: Task) -> dict[str, list[Array]]:
 def check_ends(task: Task) -> None:
     """Refuse at once a start, a fixed target or a waypoint that breaks a built-in path constraint."""
     spheres = [
-        (k, each)
-        for k, member in enumerate(task.members)
-        for each in member.constraints
-        if isinstance(each, Sphere)
+        (k, each) for k, member in enumerate(task.members) for each in member.constraints if isinstance(each, Sphere)
     ]
     ends = _fixed_positions(task) if spheres else {}
     for index, sphere in spheres:
@@ -63,16 +58,14 @@ def check_ends(task: Task) -> None:
             offsets = []  # It concerns only the coasts that a failed burn leaves.
         else:
             offsets = [(end, own[index]) for end, own in ends.items()]
-            offsets += [
-                (each.NAME, each.position_m) for each in member.constraints if isinstance(each, Waypoint)
-            ]
+            offsets += [(each.NAME, each.position_m) for each in member.constraints if isinstance(each, Waypoint)]
         for place, offset in offsets:
-            depth = (sphere._numbers()[0] - float(np.linalg.norm(offset))) * (
-                -1 if isinstance(sphere, MaxRange) else 1
-            )
+            depth = (sphere._numbers()[0] - float(np.linalg.norm(offset))) * (-1 if isinstance(sphere, MaxRange) else 1)
             if depth > sphere._tolerance():
                 whose = f" of {printable(member.name)}" * (len(task.members) > 1)
-                message = f"no plan: {sphere.NAME} conflicts with the {place}{whose}, which breaks it by {_metres(depth)}"
+                message = (
+                    f"no plan: {sphere.NAME} conflicts with the {place}{whose}, which breaks it by {_metres(depth)}"
+                )
                 raise NoPlanError(message, (sphere.NAME, place))
 
 
@@ -81,9 +74,7 @@ def _target_miss(attempt: Inspection, index: int) -> tuple[float, str]:
     task = attempt.point.task
     reference, target, schedule = task.reference, task.members[index].target, attempt.schedules[index]
     if not isinstance(target, Placement):
-        miss = max(
-            -attempt.margin(e) for e in attempt.trace.requirements if (e.member, e.slot) == (index, TARGET)
-        )
+        miss = max(-attempt.margin(e) for e in attempt.trace.requirements if (e.member, e.slot) == (index, TARGET))
         return miss, f"misses the target by {miss:.4g} m"
     time, body, element_set = (
         reference.time(final_anomaly(task, attempt.schedules)),
@@ -116,9 +107,7 @@ def _shortfalls(attempt: Inspection) -> tuple[float | None, str]:
             if each.slot == TARGET:
                 miss, words["target"] = _target_miss(attempt, each.member)
             else:
-                words[name_of(part)] = (
-                    f"breaks {name_of(part)} by {-attempt.margin(each):.4g} {unit_of(part)}".rstrip()
-                )
+                words[name_of(part)] = f"breaks {name_of(part)} by {-attempt.margin(each):.4g} {unit_of(part)}".rstrip()
     return miss, " and ".join(words.values())
 
 

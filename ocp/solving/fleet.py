@@ -35,8 +35,7 @@ class Coupling:
         else:
             if not self._views:
                 self._views += [
-                    Trajectory(self._tape, task, k, task.count or 6, self._views)
-                    for k in range(len(task.members))
+                    Trajectory(self._tape, task, k, task.count or 6, self._views) for k in range(len(task.members))
                 ]
             self._tape.coupled = False
             with suppress(IndexError):
@@ -50,9 +49,7 @@ class Coupling:
         constraints = tuple(each for each in member.constraints if not self._reads_others(each, index))
         target = None if self._reads_others(member.target, index) else member.target
         cost = SumOfNorms() if self._reads_others(self._task.cost, index) else self._task.cost
-        return replace(
-            self._task, members=(replace(member, target=target, constraints=constraints),), cost=cost
-        )
+        return replace(self._task, members=(replace(member, target=target, constraints=constraints),), cost=cost)
 
 
 def best_assignment(costs: Array, worst: bool) -> list[int]:
@@ -74,7 +71,7 @@ def best_assignment(costs: Array, worst: bool) -> list[int]:
 
 def assign(floors: Array, solve: Callable[[int, int], float], worst: bool) -> list[int]:
     """The best assignment, solving only the pairs whose lower bounds, `floors`, do not rule them out."""
-    costs, solved = floors.copy(), set()
+    costs, solved = floors.copy(), set[tuple[int, int]]()
     while True:
         slots = best_assignment(costs, worst)
         unsolved = set(enumerate(slots)) - solved

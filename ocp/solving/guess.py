@@ -17,9 +17,7 @@ def read_guess(guess: Any, task: Task) -> dict[str, Schedule]:
     if guess is None:
         return {}
     if isinstance(guess, Plan):
-        given = {
-            d.name: [(b.chief_true_anomaly_deg, b.delta_v_rtn_m_s) for b in d.burns] for d in guess.deputies
-        }
+        given = {d.name: [(b.chief_true_anomaly_deg, b.delta_v_rtn_m_s) for b in d.burns] for d in guess.deputies}
         if len(task.members) == len(given) == 1:
             given = {task.members[0].name: next(iter(given.values()))}
     elif len(task.members) == 1:
@@ -31,15 +29,13 @@ def read_guess(guess: Any, task: Task) -> dict[str, Schedule]:
 
 def _schedule(burns: Any, task: Task) -> Schedule:
     try:
-        pairs = [(burn, np.zeros(3)) if np.isscalar(burn) else burn for burn in burns]
+        pairs: list[Any] = [(burn, np.zeros(3)) if np.isscalar(burn) else burn for burn in burns]
         anomalies = [math.radians(anomaly) for anomaly, _ in pairs]
         impulses = np.array([impulse for _, impulse in pairs], dtype=float).reshape(len(pairs), 3)
         if not np.isfinite(impulses).all():
             raise ValueError
     except (TypeError, ValueError):
-        reason = (
-            "must be a plan, a list of true anomalies in degrees, or a list of (anomaly, [R, T, N] in m/s)"
-        )
+        reason = "must be a plan, a list of true anomalies in degrees, or a list of (anomaly, [R, T, N] in m/s)"
         raise InputError("guess", reason) from None
     limits.check("guess", len(pairs), task.count or limits.BURNS, "burns")
     return Schedule.of([task.reference.inside("guess", anomaly, False) for anomaly in anomalies], impulses)

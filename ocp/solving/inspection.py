@@ -56,13 +56,7 @@ class Inspection:
 
     def _tolerance(self, requirement: Requirement) -> float:
         part = part_of(self.point.task, requirement.member, requirement.slot)
-        stated = (
-            part._tolerance()
-            if isinstance(part, BuiltIn)
-            else part.tolerance
-            if isinstance(part, Named)
-            else None
-        )
+        stated = part._tolerance() if isinstance(part, BuiltIn) else part.tolerance if isinstance(part, Named) else None
         if stated is not None or not requirement.imposed:
             return stated or 1e-6
         if requirement.slot == TARGET:
@@ -105,14 +99,11 @@ def inspect(world: World, read_probes: bool = True) -> Inspection:
     if read_probes or any(probe.kind == "state" for probe in probes):
         readings = trace.readings(trace.pack(point))
         biases = {
-            probe.key: world.bias(probe, each[0], round(each[1]), each[2:])
-            for probe, each in zip(probes, readings)
+            probe.key: world.bias(probe, each[0], round(each[1]), each[2:]) for probe, each in zip(probes, readings)
         }
         point = replace(point, biases=biases)
     packed = trace.pack(point)
-    scans = [
-        scan(world, path, numbers) for path, numbers in zip(trace.tape.paths, trace.path_numbers(packed))
-    ]
+    scans = [scan(world, path, numbers) for path, numbers in zip(trace.tape.paths, trace.path_numbers(packed))]
     if scans:
         point = replace(point, lowest={index: min(found.lowest, 1e30) for index, found in enumerate(scans)})
         packed = trace.pack(point)

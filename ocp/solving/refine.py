@@ -34,9 +34,7 @@ def _enlarged(flown: Inspection, controls: Controls) -> Iterator[Inspection | No
     """Add small burns, for errors that the plan's own cannot reach, as when they are half a turn apart."""
     task = flown.point.task
     end = float(flown.schedules[0].anomalies[-1]) if task.at_last_burn and len(flown.schedules[0]) else None
-    schedules = with_spare_burns(
-        Linear(task, tuple(dict(each.free) for each in flown.schedules), end), flown.schedules
-    )
+    schedules = with_spare_burns(Linear(task, tuple(dict(each.free) for each in flown.schedules), end), flown.schedules)
     if tuple(map(len, schedules)) != flown.trace.counts:
         yield fly_and_correct(task, schedules, replace(controls, frozen=True))
 
@@ -63,8 +61,4 @@ def refine(flown: Inspection, rivals: list[Inspection], controls: Controls) -> I
                 best = trial
             if best.is_met and best.cost <= limit:
                 break
-    return (
-        pruned(best, fly_and_correct, controls)
-        if best.is_met and best.trace.counts != flown.trace.counts
-        else best
-    )
+    return pruned(best, fly_and_correct, controls) if best.is_met and best.trace.counts != flown.trace.counts else best

@@ -48,11 +48,7 @@ class Attempts:
     def finish(self) -> list[Inspection]:
         """All results. The first has no spare burns, and the fewest burns among those of its cost."""
         if math.isfinite(self.cost):
-            tied = [
-                each
-                for each in self.results
-                if each.is_met and each.cost <= self.cost + 1e-6 * abs(self.cost)
-            ]
+            tied = [each for each in self.results if each.is_met and each.cost <= self.cost + 1e-6 * abs(self.cost)]
             best = min(tied, key=lambda each: sum(each.trace.counts))
             self.results.remove(best)
             self.results.insert(0, pruned(best, settle, self._controls))
@@ -63,9 +59,7 @@ def _first_look(linear: Linear, start: Schedules) -> Inspection | None:
     """Inspect a start, with as many empty burns as the user's functions need."""
     for spare in range(8):
         with suppress(TooFewBurns):
-            burns = tuple(
-                padded(linear, k, each, len(each) + spare) if spare else each for k, each in enumerate(start)
-            )
+            burns = tuple(padded(linear, k, each, len(each) + spare) if spare else each for k, each in enumerate(start))
             return measure(linear.task, burns, False)
     return None
 
@@ -83,9 +77,7 @@ def _is_hopeless(task: Task, convex: Convex) -> bool:
     rules, reference = task.rules[0], task.reference
     allowed = min(rules.budget, rules.largest * (task.count or limits.BURNS))
     orbital_speed = reference.mean_motion * reference.elements[0]
-    return convex.cost > min(
-        1.05 * allowed * (math.sqrt(3) if convex.linear.by_components else 1), orbital_speed
-    )
+    return convex.cost > min(1.05 * allowed * (math.sqrt(3) if convex.linear.by_components else 1), orbital_speed)
 
 
 def _try_screened(attempts: Attempts, seeder: Seeder, thorough: bool) -> None:
@@ -136,9 +128,7 @@ def search(seeder: Seeder, guess: Schedule | None, controls: Controls) -> list[I
         attempts.run_single(seeder.fit(route, end) for route in routes[:2])
         base = routes[0] if routes else base
     attempts.run_single(seeder.direct())
-    convex_problem = (
-        task.minimises_fuel and task.evenly_weighted and not (task.has_functions or task.at_last_burn)
-    )
+    convex_problem = task.minimises_fuel and task.evenly_weighted and not (task.has_functions or task.at_last_burn)
     if convex_problem and attempts.cost <= _NEAR_BOUND * min(task.weights or [1]) * convex.cost:
         return attempts.finish()
     _try_screened(attempts, seeder, thorough=task.has_functions)

@@ -106,20 +106,13 @@ def _tilt(current: Inspection) -> Array:
     """The truth's derivatives of the equalities less the graph's, by finite differences."""
     trace, task, schedules = current.trace, current.point.task, current.schedules
     rows = np.array(
-        [
-            row
-            for each in trace.requirements
-            if each.equality
-            for row in range(each.rows.start, each.rows.stop)
-        ],
+        [row for each in trace.requirements if each.equality for row in range(each.rows.start, each.rows.stop)],
         dtype=int,
     )
     x, scale = trace.pack(current.point)[0, : trace.x.numel()], typical_delta_v(schedules)
     middle = (task.reference.first + task.reference.last) / 2
     steps = [
-        step
-        for each in schedules
-        for step in (*np.where(each.anomalies < middle, 1, -1), *[scale] * 3 * len(each))
+        step for each in schedules for step in (*np.where(each.anomalies < middle, 1, -1), *[scale] * 3 * len(each))
     ]
     tilt = np.zeros((len(rows), len(x)))
     for column, step in enumerate(1e-3 * np.array(steps)):

@@ -26,6 +26,7 @@ from ocp.solving.inspection import Inspection
 from ocp.solving.refine import refine
 from ocp.solving.search import search, search_jointly
 from ocp.solving.settle import measure
+from ocp.statement.costs import SumOfSquares
 from ocp.statement.problem import Problem
 from ocp.statement.protocols import name_of
 from ocp.statement.task import Task
@@ -43,9 +44,7 @@ class _Optimum:
         return next((group for group in self.groups if not (group[1] and group[1][0].is_met)), None)
 
 
-def _optimum(
-    task: Task, guesses: Mapping[str, Schedule], controls: Controls, choose_targets: bool = False
-) -> _Optimum:
+def _optimum(task: Task, guesses: Mapping[str, Schedule], controls: Controls, choose_targets: bool = False) -> _Optimum:
     """The best burns on the mean-element model."""
     coupling, members = Coupling(task), task.members
 
@@ -75,9 +74,7 @@ def _optimum(
             break
     bound = next((each[2] for each in solved if each[2].value is None), None)
     if bound is None:
-        note = (
-            max((each[2].note for each in solved), key=len) + ", with each deputy on its own" * coupling.found
-        )
+        note = max((each[2].note for each in solved), key=len) + ", with each deputy on its own" * coupling.found
         total = sum(each[2].value or 0.0 for each in solved)
         bound = Bound(total if least is None or math.isinf(least) else least, note)
     optimum = _Optimum([each[:2] for each in solved], slots, bound)
@@ -93,11 +90,7 @@ def _optimum(
 def _solution(task: Task) -> Schedules | None:
     """Burns that meet a task on the model, if any are found."""
     optimum = _optimum(task, {}, Controls())
-    return (
-        None
-        if optimum.failure()
-        else tuple(each for _, results in optimum.groups for each in results[0].schedules)
-    )
+    return None if optimum.failure() else tuple(each for _, results in optimum.groups for each in results[0].schedules)
 
 
 def _check_functions(task: Task) -> None:
@@ -107,9 +100,7 @@ def _check_functions(task: Task) -> None:
     try:
         trace = traced(task, (task.count or 8,) * len(task.members))
     except TooFewBurns as error:
-        raise InputError(
-            "burns.count", f"a function reads a burn or an entry that is not there ({error})"
-        ) from error
+        raise InputError("burns.count", f"a function reads a burn or an entry that is not there ({error})") from error
     if trace.costs.numel() != len(task.members):
         raise InputError(name_of(task.cost), "a cost must be a single number; sum its parts")
 
@@ -120,6 +111,8 @@ def solve(problem: Problem, refining: bool, guess: Any, verbose: bool) -> Plan:
         task, controls = problem._task(), Controls(verbose=verbose)
         if any(member.target is None for member in task.members):
             raise InputError("target", "is missing; every deputy needs one before solving")
+        if isinstance(task.cost, SumOfSquares) and not (task.count or all(rules.fixed for rules in task.rules)):
+            raise InputError("burns.count", "is needed: a sum of squares falls with every burn that is added")
         _check_functions(task)
         if not problem.assign:
             check_ends(task)
@@ -135,7 +128,5 @@ def solve(problem: Problem, refining: bool, guess: Any, verbose: bool) -> Plan:
             final = [refine(each, results[1:], controls) for each, (_, results) in zip(flown, optimum.groups)]
         plan = assemble(problem, final, flown if refining else None, optimum.slots, optimum.bound)
     if plan.status != "solved":
-        warnings.warn(
-            f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=3
-        )
+        warnings.warn(f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=3)
     return plan

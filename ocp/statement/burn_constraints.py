@@ -1,7 +1,7 @@
 """Built-in constraints on when, how hard and along which axes a deputy may burn."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -38,9 +38,7 @@ class Rules:
     def without(self, begin: float, end: float) -> "Rules":
         """These rules with no burn strictly between two anomalies."""
         pieces = [((low, min(high, begin)), (max(low, end), high)) for low, high in self.intervals]
-        return replace(
-            self, intervals=tuple((low, high) for pair in pieces for low, high in pair if low <= high)
-        )
+        return replace(self, intervals=tuple((low, high) for pair in pieces for low, high in pair if low <= high))
 
 
 class BurnConstraint(BuiltIn):
@@ -145,7 +143,7 @@ class _Timing(BurnConstraint):
     def _numbers(self) -> list[float]:
         return np.ravel(self._si[self._stem]).tolist()
 
-    def _structure(self) -> Hashable:
+    def _structure(self) -> object:
         return type(self), self._timed, len(self._numbers())
 
 
@@ -191,9 +189,7 @@ class NoBurn(_Timing):
         middle, half = (numbers[::2] + numbers[1::2]) / 2, (numbers[1::2] - numbers[::2]) / 2
         if self._timed:
             return [ca.fabs(burn.time_s - middle) - half for burn in trajectory.burns]
-        return [
-            (ca.fabs(wrap(burn.anomaly_rad - middle)) - half) * math.degrees(1) for burn in trajectory.burns
-        ]
+        return [(ca.fabs(wrap(burn.anomaly_rad - middle)) - half) * math.degrees(1) for burn in trajectory.burns]
 
 
 class FiringPoints(_Timing):
@@ -215,7 +211,7 @@ class FiringPoints(_Timing):
         self._read(locals())
 
     def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
-        key = self._name(self._stem)
+        key = f"firing_{self._name(self._stem)}"
         if not self._numbers():
             raise InputError(key, "needs at least one firing point")
         points = sorted({reference.inside(key, value, self._timed) for value in self._numbers()})

@@ -12,9 +12,7 @@ TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")
 _JULY = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
 _JANUARY = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
 _LEAP_DAYS = sorted(
-    datetime.date(year, month, 1).toordinal()
-    for month, years in ((7, _JULY), (1, _JANUARY))
-    for year in years
+    datetime.date(year, month, 1).toordinal() for month, years in ((7, _JULY), (1, _JANUARY)) for year in years
 )
 _SECOND = 10**9
 _BEHIND_TAI = {"UTC": 10 * _SECOND, "TAI": 0, "TT": -32_184_000_000, "GPS": 19 * _SECOND}
@@ -46,16 +44,12 @@ class Epoch:
             year, month, day, yearday, hour, minute, second, _, _, east_h, east_min = (
                 int(part) if part and part.isdigit() else 0 for part in match.groups()
             )
-            clock = datetime.datetime(year, *((1, 1) if yearday else (month, day)), hour, minute)  # type: ignore[arg-type]
+            clock = datetime.datetime(year, *((1, 1) if yearday else (month, day)), hour, minute)
             clock += datetime.timedelta(days=max(yearday - 1, 0))
             if clock.year != year:
                 raise ValueError
             clock -= datetime.timedelta(hours=east_h, minutes=east_min) * (-1 if match[9] == "-" else 1)
-            leap = (
-                system == "UTC"
-                and clock.toordinal() + 1 in _LEAP_DAYS
-                and clock.time() == datetime.time(23, 59)
-            )
+            leap = system == "UTC" and clock.toordinal() + 1 in _LEAP_DAYS and clock.time() == datetime.time(23, 59)
             if second > 59 + leap or year > 9000:
                 raise ValueError
         except (ValueError, OverflowError):

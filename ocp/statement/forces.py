@@ -42,9 +42,7 @@ class Drag(Table):
 
     def __call__(self, satellite: Satellite, /) -> Expression:
         values = self._si
-        density = values["density"] * ca.exp(
-            (values["altitude"] - satellite.altitude_m) / values["scale_height"]
-        )
+        density = values["density"] * ca.exp((values["altitude"] - satellite.altitude_m) / values["scale_height"])
         ballistic = values["chief" if satellite.name is None else "deputy"]
         return drag(satellite.position_m, satellite.velocity_m_s, density, ballistic)
 
@@ -73,6 +71,7 @@ def integrator_for(forces: tuple[Force, ...], name: str | None, radius: float) -
     """The integrator of one satellite. A user's function is traced afresh, since what it reads may change."""
     if not forces:
         return gravity_integrator()
-    if all(isinstance(force, Drag) for force in forces):
-        return _compile_built_ins(forces, None if name is None else "", radius)
+    drags = tuple(force for force in forces if type(force) is Drag)
+    if len(drags) == len(forces):
+        return _compile_built_ins(drags, None if name is None else "", radius)
     return _compile(forces, name, radius)

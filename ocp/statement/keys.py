@@ -58,11 +58,7 @@ class Key:
         if self.may_be_free and isinstance(value, str) and value.strip().lower() == FREE:
             return (FREE,) * shape[0] if shape else FREE
         if not shape:
-            return (
-                self._clean_number(name, value)
-                if self.kind in (float, int)
-                else self._clean_other(name, value)
-            )
+            return self._clean_number(name, value) if self.kind in (float, int) else self._clean_other(name, value)
         if isinstance(value, np.ndarray):
             value = value.tolist()
         if isinstance(value, str) or not isinstance(value, Sequence):
@@ -140,11 +136,7 @@ def find_key(name: str, keys: Sequence[Key]) -> Key:
         if key.unit and name == key.stem:
             raise InputError(shown, f"has no unit; write {' or '.join(key.spellings)}")
     for key in sorted(keys, key=lambda key: -len(key.stem)):
-        if (
-            key.unit
-            and re.fullmatch(rf"{key.stem}_\w{{1,7}}", name)
-            and name.count("_") <= key.name.count("_")
-        ):
+        if key.unit and re.fullmatch(rf"{key.stem}_\w{{1,7}}", name) and name.count("_") <= key.name.count("_"):
             raise InputError(shown, f"unknown key or unit; write {' or '.join(key.spellings)}")
     raise InputError(shown, f"unknown key; {suggestion(name, [key.name for key in keys])}")
 
@@ -193,19 +185,13 @@ class Table:
 
     def _name(self, stem: str) -> str:
         """A key as the user spelt it."""
-        return (
-            self._written[stem][0]
-            if stem in self._written
-            else next(k.name for k in self.KEYS if k.stem == stem)
-        )
+        return self._written[stem][0] if stem in self._written else next(k.name for k in self.KEYS if k.stem == stem)
 
     def _one_of(self, *stems: str, required: bool = True) -> str | None:
         """Which of several forms of one quantity was given."""
         present = [stem for stem in stems if stem in self._si]
         if len(present) > 1:
-            raise InputError(
-                self._name(present[1]), f"cannot be given with {self._name(present[0])}; keep one"
-            )
+            raise InputError(self._name(present[1]), f"cannot be given with {self._name(present[0])}; keep one")
         if required and not present:
             raise InputError(self._name(stems[0]), f"is missing; give {' or '.join(map(self._name, stems))}")
         return present[0] if present else None
@@ -219,17 +205,9 @@ class Table:
         for key in () if name.startswith("_") else self.KEYS:
             if name in key.spellings:
                 if key.stem not in self._written:  # Only defaults that `_check` fills in are known.
-                    return (
-                        _in_si(self._si[key.stem], 1 / key.spellings[name], key)
-                        if key.stem in self._si
-                        else None
-                    )
+                    return _in_si(self._si[key.stem], 1 / key.spellings[name], key) if key.stem in self._si else None
                 spelling, value = self._written[key.stem]
-                return (
-                    value
-                    if spelling == name
-                    else _in_si(value, key.spellings[spelling] / key.spellings[name], key)
-                )
+                return value if spelling == name else _in_si(value, key.spellings[spelling] / key.spellings[name], key)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
     def __setattr__(self, name: str, value: object) -> None:

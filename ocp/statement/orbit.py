@@ -48,15 +48,11 @@ class Earth(Table):
     def _check(self) -> None:
         self._si.update({"mu": 3.986004418e14, "radius": 6378137.0, "j2": 1.08262668e-3} | self._si)
         if abs(self._si["j2"]) > 0.02:
-            raise InputError(
-                "j2", "must lie within 0.02 of zero for a first-order theory; the Earth's is 1.08e-3"
-            )
+            raise InputError("j2", "must lie within 0.02 of zero for a first-order theory; the Earth's is 1.08e-3")
         density = self._si["mu"] / 6.674e-11 / (4.19 * max(self._si["radius"], 1e-9) ** 3)
         if not 1 < density < 1e6:
             key = "mu" if density < 1 and "mu" in self._written else self._name("radius")
-            raise InputError(
-                key, f"gives a density of {density:.2g} kg/m^3; mu is in m^3/s^2, the radius in m"
-            )
+            raise InputError(key, f"gives a density of {density:.2g} kg/m^3; mu is in m^3/s^2, the radius in m")
 
     def _constants(self) -> Array:
         return np.array([self._si["mu"], self._si["radius"], self._si["j2"]])
@@ -70,9 +66,7 @@ class Window(Table):
         Key("duration", "s", "length of the window", positive=True),
     )
 
-    def __init__(
-        self, *, orbits: float | None = None, duration_s: float | None = None, **other_units: Any
-    ) -> None:
+    def __init__(self, *, orbits: float | None = None, duration_s: float | None = None, **other_units: Any) -> None:
         self._read(locals())
 
     def _check(self) -> None:
@@ -137,11 +131,7 @@ class Orbit(Table):
             raise InputError(self._name("i"), f"must lie from 0 to 180 deg, not {self.i_deg:g} deg")
 
     def _epoch(self) -> Epoch | None:
-        return (
-            Epoch.parse(self._si["epoch"], self._si.get("time_system", "UTC"))
-            if "epoch" in self._si
-            else None
-        )
+        return Epoch.parse(self._si["epoch"], self._si.get("time_system", "UTC")) if "epoch" in self._si else None
 
     def _resolve(self, earth: Earth, periodic: OsculatingMap = CALIBRATED) -> tuple[Array, Array, Array]:
         """The body vector, the classical mean elements and the true ECI state."""
@@ -176,9 +166,7 @@ class Orbit(Table):
     def _check_size(self, earth: Earth) -> None:
         a, e, radius, key = self._si["a"], self._si["e"], earth._si["radius"], self._name("a")
         if a > 1000 * radius:
-            raise InputError(
-                key, f"{a / 1e3:g} km is far outside any Earth orbit; is it in metres? Then write a_m"
-            )
+            raise InputError(key, f"{a / 1e3:g} km is far outside any Earth orbit; is it in metres? Then write a_m")
         if a * (1 - e) > radius:
             return
         if key == "a_m" and 1e3 * a * (1 - e) > radius:
@@ -202,10 +190,6 @@ class Orbit(Table):
         e = math.sqrt(max(1 - np.sum(np.cross(state[:3], state[3:]) ** 2) / (mu * a), 0))
         if a * (1 - e) <= radius:
             hint = "; is it in km/s? Then write velocity_km_s" * bool(speed < 12)
-            raise InputError(
-                self._name("velocity"), f"gives an orbit whose perigee is below the surface{hint}"
-            )
+            raise InputError(self._name("velocity"), f"gives an orbit whose perigee is below the surface{hint}")
         if e > MAX_ECCENTRICITY:
-            raise InputError(
-                self._name("velocity"), f"gives e = {e:.4f}; e must be at most {MAX_ECCENTRICITY}"
-            )
+            raise InputError(self._name("velocity"), f"gives e = {e:.4f}; e must be at most {MAX_ECCENTRICITY}")

@@ -1,7 +1,7 @@
 """Built-in constraints on where a deputy goes."""
 
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import casadi as ca
 
@@ -33,7 +33,7 @@ def _range(state: "State") -> Expression:
 class Sphere(BuiltIn):
     """A constraint on a distance."""
 
-    KEYS: tuple[Key, ...] = (_RADIUS,)  # type: ignore[misc]
+    KEYS: ClassVar[tuple[Key, ...]] = (_RADIUS,)
 
     def __init__(self, *, radius_m: float | None = None, **other_units: Any) -> None:
         self._read(locals())
@@ -71,9 +71,7 @@ class PassiveSafety(Sphere):
         Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True),
     )
 
-    def __init__(
-        self, *, radius_m: float | None = None, orbits: float | None = None, **other_units: Any
-    ) -> None:
+    def __init__(self, *, radius_m: float | None = None, orbits: float | None = None, **other_units: Any) -> None:
         self._read(locals())
 
     def _check(self) -> None:
@@ -129,7 +127,7 @@ class Waypoint(BuiltIn):
     def _numbers(self) -> list[float]:
         return [self._si[self._stem], *self._si["position"], *self._si.get("velocity", ())]
 
-    def _structure(self) -> Hashable:
+    def _structure(self) -> object:
         return type(self), frozenset(self._si)
 
     def _tolerance(self) -> float:

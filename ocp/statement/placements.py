@@ -1,7 +1,7 @@
 """Where a deputy starts or must arrive. In a target, any value may be "free"."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import casadi as ca
@@ -38,7 +38,7 @@ class Placement(BuiltIn):
     def _numbers(self) -> list[float]:
         return [entry or 0.0 for entry in self._entries()]
 
-    def _structure(self) -> Hashable:
+    def _structure(self) -> object:
         return type(self), tuple(entry is None for entry in self._entries())
 
     def _tolerance(self) -> float:
@@ -62,8 +62,7 @@ class Placement(BuiltIn):
         if None not in self._entries():
             return self
         values = [
-            free.get(f"target[{index}]", 0.0) if entry is None else entry
-            for index, entry in enumerate(self._entries())
+            free.get(f"target[{index}]", 0.0) if entry is None else entry for index, entry in enumerate(self._entries())
         ]
         given: dict[str, Any] = {}
         for key in self.KEYS:
@@ -130,9 +129,7 @@ class ElementDifferences(Placement):
 class RelativeElements(Placement):
     """Quasi-nonsingular mean relative elements: a (da, dlambda, dex, dey, dix, diy)."""
 
-    KEYS = (
-        Key("roe", "m", "relative orbital elements times a", shape=(6,), required=True, may_be_free=True),
-    )
+    KEYS = (Key("roe", "m", "relative orbital elements times a", shape=(6,), required=True, may_be_free=True),)
     _FORMULA = formations.from_relative_elements
 
     def __init__(self, *, roe_m: Vector = None, **other_units: Any) -> None:
@@ -144,9 +141,7 @@ class RelativeState(Placement):
 
     KEYS = (
         Key("position", "m", "RTN position", shape=(3,), required=True, may_be_free=True),
-        Key(
-            "velocity", "m_s", "velocity seen from the RTN frame", shape=(3,), required=True, may_be_free=True
-        ),
+        Key("velocity", "m_s", "velocity seen from the RTN frame", shape=(3,), required=True, may_be_free=True),
     )
     _FORMULA = formations.from_relative_state
 

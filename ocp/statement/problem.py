@@ -13,7 +13,7 @@ from models.frames import eci_to_relative
 from models.osculating import CALIBRATED
 from ocp import limits
 from ocp.errors import InputError, within
-from ocp.statement.burn_constraints import Budget, FiringPoints, MaxBurn, MinGap
+from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap
 from ocp.statement.costs import LeastTime, SumOfNorms, SumOfSquares
 from ocp.statement.keys import Key
 from ocp.statement.orbit import Earth, Orbit, Window
@@ -40,9 +40,7 @@ _GAP_BETWEEN_LIMITED_BURNS_S = 1.0
 
 def _expect(key: str, value: object, kind: Any, wanted: str) -> None:
     if not isinstance(value, kind) or isinstance(value, type):
-        raise InputError(
-            key, f"must be {wanted}, not {value.__name__ if isinstance(value, type) else value!r}"
-        )
+        raise InputError(key, f"must be {wanted}, not {value.__name__ if isinstance(value, type) else value!r}")
 
 
 def _functions(key: str, values: Any) -> tuple[Any, ...]:
@@ -73,9 +71,7 @@ class Deputy:
             _expect("target", self.target, Callable, "a placement or a function")
         object.__setattr__(self, "constraints", _functions("constraints", self.constraints))
         if any(isinstance(each, MinSeparation) for each in self.constraints):
-            raise InputError(
-                "constraints.min_separation_m", "belongs to the whole problem, not to one deputy"
-            )
+            raise InputError("constraints.min_separation_m", "belongs to the whole problem, not to one deputy")
 
 
 @dataclass(frozen=True)
@@ -140,9 +136,7 @@ class Problem:
 
         return solve(self if impulses is None else self.replace(impulses=impulses), refine, guess, verbose)
 
-    def compare(
-        self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01
-    ) -> "Comparison":
+    def compare(self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01) -> "Comparison":
         """A plan for each burn count, and the smallest count whose cost is within `tolerance` of the best."""
         from ocp.studies.compare import compare
 
@@ -183,12 +177,6 @@ class Problem:
                 raise InputError("burns.weights", f"there are {counts}; give one weight for each burn")
             limits.check("burns.weights", len(self.weights), limits.BURNS, "burns")
         limits.check("burns.count", self.impulses or 0, limits.BURNS, "burns")
-        fixed = all(
-            any(isinstance(each, FiringPoints) for each in (*self.constraints, *deputy.constraints))
-            for deputy in self._fleet()
-        )
-        if isinstance(self.cost, SumOfSquares) and not (self.impulses or self.weights or fixed):
-            raise InputError("burns.count", "is needed: a sum of squares falls with every burn that is added")
 
     def _task(self) -> Task:
         """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
@@ -198,9 +186,7 @@ class Problem:
 
     @cached_property
     def _resolved(self) -> Task:
-        reference = Reference.of(
-            self.chief, self.earth, self.window, self.elements == "classical", tuple(self.forces)
-        )
+        reference = Reference.of(self.chief, self.earth, self.window, self.elements == "classical", tuple(self.forces))
         members = []
         for index, deputy in enumerate(self._fleet()):
             prefix = f"deputies[{index + 1}]." if self.deputies else ""
@@ -221,9 +207,7 @@ class Problem:
         if isinstance(deputy.target, Placement):
             with within(f"{prefix}target"), np.errstate(all="ignore"):
                 anchor = reference.anchor(reference.end_time)
-                goal, _ = deputy.target._locate(
-                    anchor, CALIBRATED.state(anchor[:6], body), body, reference.classical
-                )
+                goal, _ = deputy.target._locate(anchor, CALIBRATED.state(anchor[:6], body), body, reference.classical)
                 check_orbit(deputy.target, goal, body[1])
         constraints = [*self.constraints, *deputy.constraints]
         for each in constraints:
@@ -253,9 +237,7 @@ class Problem:
         own, chiefs = start._epoch(), self.chief._epoch()
         if own is not None and (chiefs is None or own.tai_nanoseconds != chiefs.tai_nanoseconds):
             theirs = "has none" if chiefs is None else f"is {self.chief.epoch} {chiefs.system}"
-            raise InputError(
-                "epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree"
-            )
+            raise InputError("epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree")
         if start.frame not in (None, self.chief.frame or "GCRF"):
             raise InputError("frame", f"is {start.frame}, but the chief's is {self.chief.frame or 'GCRF'}")
         relative = eci_to_relative(reference.state, start._resolve(self.earth)[2])

@@ -1,6 +1,6 @@
 """The four things that a user can write as a plain function, and the base that the built-ins share."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
@@ -77,7 +77,7 @@ class BuiltIn(Table):
     def _numbers(self) -> Sequence[float]:
         return [self._si[key.stem] for key in self.KEYS]
 
-    def _structure(self) -> Hashable:
+    def _structure(self) -> object:
         """Equal for any two instances that differ only in `_numbers`."""
         return type(self)
 

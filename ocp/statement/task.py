@@ -39,9 +39,7 @@ class Reference:
     _integrators: dict[str | None, Integrator] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, chief: Orbit, earth: Earth, window: Window, classical: bool, forces: tuple[Force, ...]
-    ) -> "Reference":
+    def of(cls, chief: Orbit, earth: Earth, window: Window, classical: bool, forces: tuple[Force, ...]) -> "Reference":
         """Resolve and check the stated chief and window."""
         with within("chief"):
             body, elements, state = chief._resolve(earth)
@@ -143,7 +141,7 @@ class Task:
             rules = Rules(((self.reference.first, self.reference.last),))
             for constraint in member.constraints:
                 if isinstance(constraint, BurnConstraint):
-                    with within(f"constraints.{constraint.NAME}"):
+                    with within("constraints"):
                         rules = constraint._restrict(rules, self.reference)
             found.append(rules)
         return tuple(found)

@@ -41,10 +41,7 @@ class Comparison:
 
     def to_list(self) -> list[dict[str, Any]]:
         """The content of a plan file for each count, or the record that there is no plan."""
-        return [
-            self.plans[n].to_dict() if n in self.plans else failure_to_dict(self.failures[n])
-            for n in self.counts
-        ]
+        return [self.plans[n].to_dict() if n in self.plans else failure_to_dict(self.failures[n]) for n in self.counts]
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The cost against the count: save the figure to `path`, or else show it."""
@@ -55,9 +52,7 @@ class Comparison:
     def _is_plain(self) -> bool:
         """Whether the cost is the total delta-v."""
         problems = [plan.problem for plan in self.plans.values()]
-        return all(
-            type(each.cost) is SumOfNorms and not each.weights and each.fuel == "total" for each in problems
-        )
+        return all(type(each.cost) is SumOfNorms and not each.weights and each.fuel == "total" for each in problems)
 
     def __str__(self) -> str:
         rows, costed = [], not self._is_plain()
@@ -90,9 +85,7 @@ class Comparison:
         ]
         notes = [printable(f"{count}: {error}") for count, error in self.failures.items()]
         if self.recommended is not None:
-            notes.append(
-                f"Fewest within {100 * self.tolerance:g}% of the best: {counted(self.recommended, 'burn')}."
-            )
+            notes.append(f"Fewest within {100 * self.tolerance:g}% of the best: {counted(self.recommended, 'burn')}.")
         return "\n".join([table(header, rows), "", *notes])
 
 
@@ -130,9 +123,7 @@ def compare(problem: Problem, impulses: Iterable[int], refine: bool, tolerance: 
             failures[count] = error
         # A plan with fewer burns is still allowed, so the cost need never rise.
         new = plans.get(count)
-        if fewer is not None and (
-            new is None or new.status != "solved" or _model_cost(fewer) < _model_cost(new)
-        ):
+        if fewer is not None and (new is None or new.status != "solved" or _model_cost(fewer) < _model_cost(new)):
             plans[count] = replace(fewer, problem=each)
             failures.pop(count, None)
         if count in plans and plans[count].status == "solved" and each.at == "window_end":

@@ -78,9 +78,7 @@ class Dispersion:
 
     def to_dict(self) -> dict[str, Any]:
         """Each deputy's percentiles: the content of `ocp disperse --json`."""
-        levels = {
-            name: np.percentile(values, PERCENTILES, axis=1).T for name, values in self._quantities().items()
-        }
+        levels = {name: np.percentile(values, PERCENTILES, axis=1).T for name, values in self._quantities().items()}
         deputies = [
             {"name": name} | {key: rows[k].tolist() for key, rows in levels.items()}
             for k, name in enumerate(self.names)
@@ -99,9 +97,7 @@ class Dispersion:
         quantities = self._quantities()
         values = np.stack(list(quantities.values()), axis=-1)
         rows = (
-            [name, sample, *row.tolist()]
-            for name, own in zip(self.names, values)
-            for sample, row in enumerate(own)
+            [name, sample, *row.tolist()] for name, own in zip(self.names, values) for sample, row in enumerate(own)
         )
         write_csv(path, ["deputy", "sample", *quantities], rows)
 
@@ -148,9 +144,7 @@ def _least_distance(before: Expression, after: Expression, duration: Expression)
 class _Cloud:
     """One deputy's samples. Row 0 has no errors."""
 
-    def __init__(
-        self, world: TruthWorld, member: int, errors: Errors, count: int, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, world: TruthWorld, member: int, errors: Errors, count: int, rng: np.random.Generator) -> None:
         self._flight, self._errors, self._rng = world.flights[member], errors, rng
         self._burns = list(zip(world.times[member], world.schedules[member].impulses))
         self._longest = float(np.diff(world.chief.coasts[0][:-1, 0]).min(initial=60.0))
@@ -172,9 +166,7 @@ class _Cloud:
         while self._burns and self._burns[0][0] <= time:
             moment, impulse = self._burns.pop(0)
             noise, errors = self._draw(len(self._states) - 1, 5), self._errors
-            turn = errors._sigma("pointing") * np.cross(
-                noise[:, 2:], impulse / (np.linalg.norm(impulse) + 1e-300)
-            )
+            turn = errors._sigma("pointing") * np.cross(noise[:, 2:], impulse / (np.linalg.norm(impulse) + 1e-300))
             angle = np.linalg.norm(turn, axis=1, keepdims=True)
             pointed = np.cos(angle) * impulse + np.sinc(angle / math.pi) * np.cross(turn, impulse)
             delay = errors._sigma("timing") * noise[:, 1]
@@ -191,16 +183,12 @@ class _Cloud:
         return self._flight.coast_states(self._fired, time) + (self._states[1:] - self._states[0])
 
 
-def _fly_batch(
-    world: TruthWorld, errors: Errors, count: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
+def _fly_batch(world: TruthWorld, errors: Errors, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Final RTN states, and the least distances from the chief and from other deputies."""
     clouds = [_Cloud(world, member, errors, count, rng) for member in range(len(world.flights))]
     times = np.unique(np.concatenate([world.chief.coasts[0][::2, 0], [world.end], *world.times]))
     chief = world.chief.states(times)
-    pairs = (
-        list(itertools.combinations(range(len(clouds)), 2)) if len(clouds) <= limits.COUPLED_DEPUTIES else []
-    )
+    pairs = list(itertools.combinations(range(len(clouds)), 2)) if len(clouds) <= limits.COUPLED_DEPUTIES else []
     closest, between = np.full((2, len(clouds), count), np.inf)
 
     def leaving(time: float) -> Array:
@@ -214,9 +202,7 @@ def _fly_batch(
         for cloud in clouds:
             cloud.step(time, duration)
         after = np.array([cloud.at(times[index + 1]) for cloud in clouds])
-        closest = np.minimum(
-            closest, _least_distance(before - chief[index], after - chief[index + 1], duration)
-        )
+        closest = np.minimum(closest, _least_distance(before - chief[index], after - chief[index + 1], duration))
         for one, other in pairs:
             distance = _least_distance(before[one] - before[other], after[one] - after[other], duration)
             between[[one, other]] = np.minimum(between[[one, other]], distance)
@@ -245,11 +231,8 @@ def disperse(plan: Plan, samples: int, errors: Errors, seed: int) -> Dispersion:
     if not np.isfinite(final).all():
         raise InputError("errors", "are so large that some samples cannot be flown")
     targets = [
-        each.target if isinstance(each.target, Placement) else replay._arrival(each.name)
-        for each in plan.deputies
+        each.target if isinstance(each.target, Placement) else replay._arrival(each.name) for each in plan.deputies
     ]
     final -= np.array([aim(world, target) for target in targets])[:, None]
     names = tuple(deputy.name for deputy in plan.deputies)
-    return Dispersion(
-        names, errors.to_dict(), seed, final, closest, between if np.isfinite(between).all() else None
-    )
+    return Dispersion(names, errors.to_dict(), seed, final, closest, between if np.isfinite(between).all() else None)

@@ -64,9 +64,7 @@ class Propagation:
         chief_points = theory.chief_point(anomalies, chief, body)
         self.chief_true_anomaly_deg: Array = np.degrees(anomalies)
         self.times_s: Array = np.concatenate(([0.0], chief_points[1:-1, 0], [reference.end_time]))
-        self.states: Array = theory.deputy_state(
-            chief_points, np.array([mean for mean, _ in starts])[:, None], body
-        )
+        self.states: Array = theory.deputy_state(chief_points, np.array([mean for mean, _ in starts])[:, None], body)
 
     @cached_property
     def truth_states(self) -> Array:
@@ -75,9 +73,9 @@ class Propagation:
         try:
             with CASADI_LOCK:
                 chief, *deputies = (
-                    fly(
-                        state, reference.end_time, reference.body[:3], integrator=reference.integrator(name)
-                    ).states(self.times_s)
+                    fly(state, reference.end_time, reference.body[:3], integrator=reference.integrator(name)).states(
+                        self.times_s
+                    )
                     for name, state in zip((None, *self.names), (self._chief_state, *self._deputy_states))
                 )
         except FlightError as error:
@@ -164,9 +162,7 @@ def propagate(problem: Problem, model: str, points: int | None) -> Propagation:
     theory, (_, e, inclination, *_) = THEORIES[model], problem.chief._resolve(problem.earth)[1]
     divisor = float(critical_divisor(inclination))
     if theory.series and e > _SERIES_LIMIT:
-        message = (
-            f"the series model holds for e up to {_SERIES_LIMIT}, and the chief has {e:.3g}; use the default"
-        )
+        message = f"the series model holds for e up to {_SERIES_LIMIT}, and the chief has {e:.3g}; use the default"
         warnings.warn(message, OcpWarning, stacklevel=3)
     if theory.map.long_period and divisor < _NEAR_POLE:
         reason = (

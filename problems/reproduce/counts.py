@@ -34,8 +34,7 @@ def section(folder: Path) -> str:
     for case in cases:
         comparison, plan = comparisons[case.name], case.problem.solve()
         cells = [
-            f"{each.total_delta_v_m_s:.5g}"
-            + (f" ({case.best_m_s[count]:.5g})" if count in case.best_m_s else "")
+            f"{each.total_delta_v_m_s:.5g}" + (f" ({case.best_m_s[count]:.5g})" if count in case.best_m_s else "")
             for count, each in comparison.plans.items()
         ]
         by_count.append([case.name, *cells, comparison.recommended])

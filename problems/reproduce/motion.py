@@ -45,10 +45,7 @@ def _draw_errors(path: Path, title: str, runs: dict[str, ocp.Propagation]) -> No
 
 def _draw_orbit(path: Path, title: str, run: ocp.Propagation) -> None:
     with drawing(path, 7.5, 6.2) as figure:
-        grid = figure.add_gridspec(2, 2)
-        Views(figure, [grid[k] for k in range(4)], run.relative_position_m).draw(
-            run.relative_position_m, color=BLUE, linewidth=0.7
-        )
+        Views.in_quarters(figure, run.relative_position_m).draw(run.relative_position_m, color=BLUE, linewidth=0.7)
         figure.suptitle(f"Ten orbits about the chief (+): {title}")
 
 

@@ -21,9 +21,7 @@ def _draw_costs(path: Path, chief: ocp.Orbit, rho_km: float, tables: dict[int, i
     with drawing(path, 6.5, 4.3) as figure:
         panel = figure.add_subplot(xlabel="final phase [deg]", ylabel="total delta-v [m/s]")
         for start, colour, line in ((0, BLUE, "-"), (90, RED, "--")):
-            problems = [
-                paper.reconfiguration(chief, (rho_km, start), (2 * rho_km, alpha)) for alpha in _PHASES_DEG
-            ]
+            problems = [paper.reconfiguration(chief, (rho_km, start), (2 * rho_km, alpha)) for alpha in _PHASES_DEG]
             costs = [problem.solve(refine=False).total_delta_v_m_s for problem in problems]
             panel.plot(_PHASES_DEG, costs, line, color=colour, label=f"ours, from phase {start} deg")
         for reaches, marker, label in (

@@ -1,5 +1,6 @@
 """Tables 1-3 beside the printed values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from problems.reproduce.markdown import page, table
 
 _ROUNDING_M_S = 0.0005
 _SAME_COST = 0.005
+_REACHED = 0.01  # Of the size of the target formation
 
 
 def printed_miss_m(row: paper.Row) -> tuple[float, float]:
@@ -25,9 +27,7 @@ def printed_miss_m(row: paper.Row) -> tuple[float, float]:
     problem, elements = row.problem, ELEMENT_SETS["classical"]
     orbit, earth = problem.chief, problem.earth
     body = np.array([earth.mu, earth.radius_m, earth.j2, 1.0])
-    chief = np.array(
-        [orbit.a_m, orbit.e, orbit.i_rad, 0, 0, mean_anomaly(orbit.true_anomaly_rad or 0, orbit.e)]
-    )
+    chief = np.array([orbit.a_m, orbit.e, orbit.i_rad, 0, 0, mean_anomaly(orbit.true_anomaly_rad or 0, orbit.e)])
 
     def formation(placement: ocp.Formation, about: Array) -> Array:
         mean = from_formation_classical(anchor_of(about, body), [placement.rho_m, placement.alpha_rad], body)
@@ -51,7 +51,7 @@ class _Result:
 
     @property
     def reaches(self) -> bool:
-        return abs(self.miss_m) < 3 * self.rounding_m
+        return abs(self.miss_m) < _REACHED * self.row.problem.target.rho_m  # type: ignore[union-attr]
 
     @property
     def excess(self) -> float:
@@ -80,7 +80,7 @@ def _solve(row: paper.Row, problem: ocp.Problem) -> _Result:
 
 
 def _listing(results: list[_Result]) -> str:
-    def burns(anomalies: "tuple[float, ...] | list[float]") -> str:
+    def burns(anomalies: Sequence[float]) -> str:
         return ", ".join(f"{anomaly:.2f}" for anomaly in anomalies)
 
     return table(
@@ -109,22 +109,16 @@ def _listing(results: list[_Result]) -> str:
 
 
 def _save(path: Path, results: list[_Result]) -> None:
-    names = [name for k in "12" for name in (f"f{k}_deg", *(f"dv{k}_{axis}_m_s" for axis in "rtn"))] + [
-        "total_m_s"
-    ]
+    names = [name for k in "12" for name in (f"f{k}_deg", *(f"dv{k}_{axis}_m_s" for axis in "rtn"))] + ["total_m_s"]
     rows = []
     for each in results:
         row, burns = each.row, each.plan.burns
         printed = [
-            value
-            for anomaly, impulse in zip(row.anomalies_deg, row.impulses_m_s)
-            for value in (anomaly, *impulse)
+            value for anomaly, impulse in zip(row.anomalies_deg, row.impulses_m_s) for value in (anomaly, *impulse)
         ]
         ours = [value for burn in burns for value in (burn.chief_true_anomaly_deg, *burn.delta_v_rtn_m_s)]
         rounded = [round(value, 4) + 0.0 for value in (*ours, each.plan.total_delta_v_m_s)]
-        rows.append(
-            [row.table, row.alpha_deg, *printed, row.total_m_s, *rounded, round(each.miss_m), each.verdict]
-        )
+        rows.append([row.table, row.alpha_deg, *printed, row.total_m_s, *rounded, round(each.miss_m), each.verdict])
     write_csv(
         path,
         [
@@ -146,7 +140,7 @@ def section(folder: Path) -> str:
     same = [each for each in results if each.verdict == "yes"]
     low, high = ([each for each in same if (each.row.table == 1) == wanted] for wanted in (True, False))
     missing = [each for each in results if not each.reaches]
-    as_written = ocp.Orbit(**paper.HIGH_ORBIT.to_dict() | {"true_anomaly_deg": 105})
+    as_written = ocp.Orbit(**dict(paper.HIGH_ORBIT.to_dict(), true_anomaly_deg=105))
     shifted = [_solve(each.row, each.row.problem.replace(chief=as_written)) for each in high]
     misses = [abs(each.miss_m) / 1e3 for each in missing]
 

@@ -14,9 +14,7 @@ def test_conversions_agree_with_rotation_matrices_and_return():
         assert state == pytest.approx(reference.cartesian(classical), abs=2e-6)
         back = elements.cartesian_to_equinoctial(state, equinoctial[5] + 2, body)
         assert back == pytest.approx(equinoctial, rel=1e-12, abs=1e-12)
-        assert elements.equinoctial_to_classical(back, classical, body) == pytest.approx(
-            classical, 1e-12, 1e-11
-        )
+        assert elements.equinoctial_to_classical(back, classical, body) == pytest.approx(classical, 1e-12, 1e-11)
 
 
 def test_relative_states_follow_the_convention_and_return():
@@ -34,9 +32,7 @@ def test_the_gauss_update_is_a_real_burn_to_first_order(name):
     element_set, rng = ELEMENT_SETS[name], np.random.default_rng(3)
     for classical in reference.random_orbits(3, 200, singular=name == "nonsingular"):
         body, impulse = reference.body_for(classical), 1e-3 * rng.normal(size=3)
-        before = element_set.from_equinoctial(
-            elements.classical_to_equinoctial(classical, body), classical, body
-        )
+        before = element_set.from_equinoctial(elements.classical_to_equinoctial(classical, body), classical, body)
         change = element_set.gauss(before, body) @ impulse
         ahead, behind = (
             elements.equinoctial_to_cartesian(element_set.to_equinoctial(before + sign * change, body), body)
@@ -50,12 +46,8 @@ def test_the_gauss_update_is_a_real_burn_to_first_order(name):
 def test_both_sets_coast_alike():
     for classical in reference.random_orbits(4, 50):
         body = reference.body_for(classical)
-        expected = elements.classical_to_equinoctial(
-            ELEMENT_SETS["classical"].coast(classical, 2e5, body), body
-        )
-        coasted = ELEMENT_SETS["nonsingular"].coast(
-            elements.classical_to_equinoctial(classical, body), 2e5, body
-        )
+        expected = elements.classical_to_equinoctial(ELEMENT_SETS["classical"].coast(classical, 2e5, body), body)
+        coasted = ELEMENT_SETS["nonsingular"].coast(elements.classical_to_equinoctial(classical, body), 2e5, body)
         assert coasted == pytest.approx(expected, abs=1e-12)
 
 

@@ -10,9 +10,7 @@ from tests import reference
 def placed(place, classical, values):
     """The deputy's classical mean elements."""
     body = reference.body_for(classical)
-    return equinoctial_to_classical(
-        place(formations.anchor_of(classical, body), values, body), classical, body
-    )
+    return equinoctial_to_classical(place(formations.anchor_of(classical, body), values, body), classical, body)
 
 
 def equation_8(chief, rho, alpha):
@@ -44,9 +42,7 @@ def test_a_formation_about_a_circular_chief_projects_to_a_circle(inclination):
     deputy = formations.from_formation(formations.anchor_of(chief, body), [100.0, 0.5], body)
     phase = anomaly + 0.3 + 0.5
     expected = 100 * np.c_[np.sin(phase) / 2, np.cos(phase), np.sin(phase)]
-    assert THEORIES["mean"].relative_state(anomaly, chief, deputy, body)[:, :3] == pytest.approx(
-        expected, abs=0.01
-    )
+    assert THEORIES["mean"].relative_state(anomaly, chief, deputy, body)[:, :3] == pytest.approx(expected, abs=0.01)
 
 
 def test_differences_add_exactly_about_any_chief():
@@ -66,9 +62,7 @@ def test_relative_elements_follow_their_definition():
         da, _, di, draan, dargp, dmean = deputy - chief
         de = deputy[1] * np.exp(1j * deputy[4]) - chief[1] * np.exp(1j * chief[4])
         longitude = dmean + dargp + draan * np.cos(chief[2])
-        expected = chief[0] * np.array(
-            [da / chief[0], longitude, de.real, de.imag, di, draan * np.sin(chief[2])]
-        )
+        expected = chief[0] * np.array([da / chief[0], longitude, de.real, de.imag, di, draan * np.sin(chief[2])])
         assert roe == pytest.approx(expected, abs=1e-5)
 
 

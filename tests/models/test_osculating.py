@@ -20,9 +20,7 @@ def test_the_round_trip(chosen):
     for classical in orbits_for(chosen, 5, 200):
         body = reference.body_for(classical)
         mean = classical_to_equinoctial(classical, body)
-        assert chosen.mean_elements(chosen.state(mean, body), mean[5], body) == pytest.approx(
-            mean, 1e-12, 1e-12
-        )
+        assert chosen.mean_elements(chosen.state(mean, body), mean[5], body) == pytest.approx(mean, 1e-12, 1e-12)
 
 
 @MAPS
@@ -45,9 +43,7 @@ def test_calibration_gives_the_mean_energy():
         state = CALIBRATED.state(classical_to_equinoctial(classical, body), body)
         a, e, i = classical[:3]
         r, scale = np.linalg.norm(state[:3]), reference.MU * reference.J2 * reference.RADIUS**2
-        exact = (
-            state[3:] @ state[3:] / 2 - reference.MU / r + scale * (3 * (state[2] / r) ** 2 - 1) / (2 * r**3)
-        )
+        exact = state[3:] @ state[3:] / 2 - reference.MU / r + scale * (3 * (state[2] / r) ** 2 - 1) / (2 * r**3)
         mean = -reference.MU / (2 * a) - scale * (3 * np.cos(i) ** 2 - 1) / (4 * a**3 * (1 - e * e) ** 1.5)
         assert exact == pytest.approx(mean, rel=1e-13)
 

@@ -30,17 +30,13 @@ def test_a_burn_has_a_left_and_a_right_value():
     flight = fly(START, 2000.0, reference.EARTH, [500.0], [np.array([0, 1.0, 0])])
     before, after = flight.coast_states(0, 500.0), flight.states(500.0)
     assert reference.axes(before) @ (after - before)[3:] == pytest.approx([0, 1, 0], abs=1e-11)
-    assert flight.coast_states(0, 9000.0) == pytest.approx(
-        reference.integrate(START, 0, 9000)(9000), abs=1e-4
-    )
+    assert flight.coast_states(0, 9000.0) == pytest.approx(reference.integrate(START, 0, 9000)(9000), abs=1e-4)
 
 
 def test_a_further_force_sees_time_and_velocity():
     integrator = Integrator(lambda time, position, velocity: 1e-10 * time * velocity)
     expected = reference.integrate(START, 0, 8000, extra=lambda time, state: 1e-10 * time * state[3:])(8000)
-    assert fly(START, 8000.0, reference.EARTH, integrator=integrator).final_state == pytest.approx(
-        expected, abs=1e-4
-    )
+    assert fly(START, 8000.0, reference.EARTH, integrator=integrator).final_state == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_crash_is_an_error():

@@ -46,9 +46,7 @@ Path = tuple[str | int, ...]
 def _path(key: str) -> Path:
     """For example ("deputies", 1, "target", "roe_m", 0) for "deputies[2].target.roe_m[1]"."""
     if not re.fullmatch(r"[a-z_]\w*(\.[a-z_]\w*|\[[1-9]\d{0,3}\])+", key, re.ASCII):
-        raise InputError(
-            printable(key), "must be a table and a key, such as chief.e or deputies[2].target.rho_km"
-        )
+        raise InputError(printable(key), "must be a table and a key, such as chief.e or deputies[2].target.rho_km")
     return tuple(int(step) - 1 if step.isdigit() else step for step in re.findall(r"\w+", key))
 
 
@@ -101,18 +99,11 @@ class Case:
             burns["count"] = len(burns["weights"]) if "weights" in burns else self.settings[COUNT]
         problem = problem_from(scenario, None)
         problem = problem if self.original is None else with_functions(problem, self.original)
-        return (
-            with_count(problem, self.settings[COUNT])
-            if COUNT in self.settings and problem.weights
-            else problem
-        )
+        return with_count(problem, self.settings[COUNT]) if COUNT in self.settings and problem.weights else problem
 
     def row(self, status: str, reason: str, results: tuple[Any, ...] = (None,) * 7) -> list[Any]:
         """A row of the table."""
-        shown = [
-            json.dumps(value) if isinstance(value, list | tuple) else value
-            for value in self.settings.values()
-        ]
+        shown = [json.dumps(value) if isinstance(value, list | tuple) else value for value in self.settings.values()]
         return [self.index, *shown, status, *results, reason]
 
 
@@ -157,9 +148,7 @@ class Grid:
             self.axes[key] = listed
             limits.check("sweep", len(self), limits.SWEEP_CASES, "cases")
             if key == COUNT:
-                self.axes[key] = [
-                    limits.whole_number(key, count, 1, limits.BURNS, "burns") for count in listed
-                ]
+                self.axes[key] = [limits.whole_number(key, count, 1, limits.BURNS, "burns") for count in listed]
             else:
                 _assign(trial, key, listed[0])
 
@@ -193,7 +182,7 @@ class Grid:
 
 def _signature(part: Any) -> str:
     """A function's name and a digest of its source and of the plain values that it closes over."""
-    function = part.function if isinstance(part, Named) else part
+    function: Any = part.function if isinstance(part, Named) else part
     text = re.sub(r" at 0x\w+", "", repr(function))
     with suppress(OSError, TypeError):
         text = inspect.getsource(function)

@@ -51,9 +51,7 @@ def _pool(workers: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def _stream(
-    executor: Executor, cases: Iterator[Case], in_flight: int, lost: list[Case]
-) -> Iterator[list[Any]]:
+def _stream(executor: Executor, cases: Iterator[Case], in_flight: int, lost: list[Case]) -> Iterator[list[Any]]:
     """Rows as they finish. If the executor breaks, the cases that it held go to `lost`."""
     running: dict[Future[list[Any]], Case] = {}
     try:
@@ -95,9 +93,7 @@ def _one_by_one(cases: list[Case]) -> Iterator[list[Any]]:
             pending = iter([*lost, *pending])
 
 
-def run_cases(
-    cases: Iterator[Case], executor: Executor | None, workers: int
-) -> Generator[list[Any], None, None]:
+def run_cases(cases: Iterator[Case], executor: Executor | None, workers: int) -> Generator[list[Any], None, None]:
     """A row for each case, in the order in which they finish."""
     lost: list[Case] = []
     if executor is not None:

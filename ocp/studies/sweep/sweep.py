@@ -60,9 +60,7 @@ class Sweep:
         columns = [*self.axes, "status", "total_delta_v_m_s", "burns_used"]
         rows = [
             [
-                f"{row[key]:.6g}"
-                if isinstance(row[key], float)
-                else str(row[key] if row[key] is not None else "-")
+                f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key] if row[key] is not None else "-")
                 for key in columns
             ]
             for row in self.rows()
@@ -132,9 +130,7 @@ def sweep(
     if sum(choice is not None for choice in (workers, executor, scheduler)) > 1:
         raise InputError("workers", "give only one of workers, executor and scheduler")
     workers = (
-        available_cores()
-        if workers is None
-        else limits.whole_number("workers", workers, 1, _MOST_WORKERS, "workers")
+        available_cores() if workers is None else limits.whole_number("workers", workers, 1, _MOST_WORKERS, "workers")
     )
     grid = Grid(problem, {**(vary or {}), **({} if impulses is None else {COUNT: impulses})}, refine)
     if executor is None and scheduler is None and workers > 1:
