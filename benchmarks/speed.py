@@ -1,6 +1,7 @@
 """Solving, replaying, propagating and dispersing, each beside its alternative."""
 
 import itertools
+import json
 import os
 import subprocess
 import sys
@@ -13,11 +14,13 @@ import numpy as np
 import ocp
 from benchmarks.baselines import Multistart, dense_convex, scipy_coast, scipy_flight
 from benchmarks.timing import Row, ratio_row, report, seconds, side_by_side
+from models.formula import Array
 from models.truth.flight import fly
 from ocp.files.examples import example_text
 from problems import paper
 
 _TOLERANCES = (1e-11, 3e-12, 1e-12, 3e-13, 1e-13, 3e-14)
+_OREKIT = Path(__file__).parent.parent / "tests" / "data" / "j2_propagation.json"
 
 
 def _solving(name: str) -> Iterator[Row]:
@@ -63,21 +66,35 @@ def _cold_start() -> Iterator[Row]:
     yield ratio_row("Cold `ocp solve --json` / importing casadi, numpy and scipy.linalg", times[0], times[1], "≤ 3")
 
 
+def _errors_against_orekit() -> tuple[float, float, float]:
+    """Over ten orbits at e = 0.8182: SciPy's loosest tolerance that gives 1 mm, its error, and ours, in mm."""
+    (case,) = (each for each in json.loads(_OREKIT.read_text())["cases"] if each["name"] == "heo_e0.8182")
+    start, last = (
+        np.array(case["initial_state"]["position_m"] + case["initial_state"]["velocity_m_s"]),
+        case["states"][-1],
+    )
+    burns = [(each["time_s"], np.array(each["delta_v_rtn_m_s"])) for each in case["impulses"]]
+    earth = ocp.Earth()._constants()
+
+    def error_mm(state: Array) -> float:
+        return 1e3 * float(np.linalg.norm(state[:3] - last["position_m"]))
+
+    errors = {each: error_mm(scipy_flight(start, burns, last["time_s"], earth.tolist(), each)) for each in _TOLERANCES}
+    tolerance = next((each for each in _TOLERANCES if errors[each] < 1), _TOLERANCES[-1])
+    ours = fly(start, last["time_s"], earth, [time for time, _ in burns], [impulse for _, impulse in burns])
+    return tolerance, errors[tolerance], error_mm(ours.final_state)
+
+
 def _replay() -> Iterator[Row]:
-    """SciPy gets the loosest tolerance that comes within 1 mm of its own tightest."""
     plan = ocp.example("heo_grow_and_turn").replace(window=ocp.Window(orbits=10)).solve()
     earth, end, (deputy,) = plan.problem.earth._constants().tolist(), plan.final_time_s, plan.deputies
     states = np.array(plan.chief_position_m + plan.chief_velocity_m_s + deputy.position_m + deputy.velocity_m_s)
     burns = [(burn.time_s, np.array(burn.delta_v_rtn_m_s)) for burn in plan.burns]
-    finals = [scipy_flight(states, burns, end, earth, tolerance) for tolerance in _TOLERANCES]
-    tolerance = next(
-        each for each, final in zip(_TOLERANCES, finals) if np.linalg.norm((final - finals[-1])[6:9]) < 1e-3
-    )
-    error = np.linalg.norm((plan.replay().eci_states(end) - finals[-1][6:])[:3])
+    tolerance, theirs, ours = _errors_against_orekit()
     times = side_by_side(
-        lambda: scipy_flight(states, burns, end, earth, tolerance), lambda: plan.replay().miss, repeats=15
+        lambda: scipy_flight(states, burns, end, earth, tolerance), lambda: plan.replay().miss, repeats=25
     )
-    what = f"Ten orbits at e = 0.8182: DOP853 at rtol {tolerance:g} / replay (they differ by {1e3 * error:.1f} mm)"
+    what = f"Ten orbits, e = 0.82: DOP853 at rtol {tolerance:g} / replay ({theirs:.1f}, {ours:.1f} mm from Orekit)"
     yield ratio_row(what, times[0], times[1], "≥ 10")
 
 

@@ -9,6 +9,7 @@ import ocp
 LOW_ORBIT = ocp.Orbit(a_km=7100, e=0.005, i_deg=70)
 # The text starts this orbit at a true anomaly of 105 deg, but the tables come out only from 90 deg.
 HIGH_ORBIT = ocp.Orbit(a_km=42095.7, e=0.8182, i_deg=50, true_anomaly_deg=90)
+HIGH_ORBIT_AS_WRITTEN = ocp.Orbit(a_km=42095.7, e=0.8182, i_deg=50, true_anomaly_deg=105)
 
 
 def reconfiguration(chief: ocp.Orbit, start: tuple[float, float], target: tuple[float, float]) -> ocp.Problem:

@@ -16,6 +16,13 @@ def gravity(position: Expression, earth: Expression) -> Expression:
     return position * ca.vertcat(shared, shared, shared + 2 * oblate)
 
 
+def energy(state: Expression, earth: Expression) -> Expression:
+    """The energy per unit mass that `gravity` conserves."""
+    inverse_squared = 1 / ca.sumsqr(state[:3])
+    oblate = earth[2] * earth[1] ** 2 * inverse_squared * (3 * state[2] ** 2 * inverse_squared - 1) / 2
+    return ca.sumsqr(state[3:]) / 2 - earth[0] * ca.sqrt(inverse_squared) * (1 - oblate)
+
+
 def drag(position: Expression, velocity: Expression, density: Expression, ballistic: Expression) -> Expression:
     """Drag in air that turns with the Earth; `ballistic` is Cd A / m in m^2/kg."""
     airspeed = velocity - EARTH_ROTATION_RAD_S * ca.vertcat(-position[1], position[0], 0)

@@ -7,12 +7,13 @@ import casadi as ca
 import numpy as np
 
 from models.formula import CASADI_LOCK, Array, Expression, Formula, Kernel
-from models.truth.forces import gravity
+from models.truth.forces import energy, gravity
 from models.truth.tableau import STAGES, WEIGHTS
 
 Acceleration = Callable[[Expression, Expression, Expression], Expression]  # (time, position, velocity)
 
 _STEPS_PER_CALL = 16
+_energy = Formula(energy, (6, 3))
 
 
 class FlightError(ValueError):
@@ -20,32 +21,35 @@ class FlightError(ValueError):
 
 
 def _step_length(state: Expression, mu: Expression) -> Expression:
-    """The time in which a circular orbit at this radius turns 0.095 (1 - e)^0.38 rad.
+    """The time in which a circular orbit at this radius turns 0.115 (1 - e)^0.31 rad.
 
     The two figures keep the error under a millimetre for ten orbits up to e = 0.9.
     """
     radius = ca.norm_2(state[:3])
     eta_squared = ca.sumsqr(ca.cross(state[:3], state[3:])) / mu * (2 / radius - ca.sumsqr(state[3:]) / mu)
     e = ca.sqrt(ca.fmax(1 - eta_squared, 0))
-    return 0.095 * ca.fmax(1 - e, 1e-3) ** 0.38 * ca.sqrt(radius**3 / mu)
+    return 0.115 * ca.fmax(1 - e, 1e-3) ** 0.31 * ca.sqrt(radius**3 / mu)
 
 
 def _increment(node: Expression, h: Expression, earth: Expression, extra: Acceleration | None) -> Expression:
-    """One Runge-Kutta step in Nystrom form, so that stage velocities cost nothing when no force needs them."""
+    """The change of state in one Runge-Kutta step, then the work that the further acceleration does.
+
+    In Nystrom's form, stage velocities cost nothing when no force needs them.
+    """
     time, position, velocity = node[0], node[1:4], node[4:]
     count = len(STAGES)
     once = np.array([(*row, *[0.0] * (count - len(row))) for row in (*STAGES, WEIGHTS)])
     twice = once @ once[:count]
-    accelerations = ca.SX(3, count)
+    accelerations, work = ca.SX(3, count), 0
     for stage in range(count + 1):
         fraction = float(once[stage].sum()) if stage < count else 1.0
-        moved = fraction * h * velocity + h**2 * (accelerations @ ca.sparsify(ca.DM(twice[stage])))
+        moved = fraction * (h * velocity) + h**2 * (accelerations @ ca.sparsify(ca.DM(twice[stage])))
         sped = h * (accelerations @ ca.sparsify(ca.DM(once[stage])))
         if stage < count:
-            accelerations[:, stage] = gravity(position + moved, earth)
-            if extra is not None:
-                accelerations[:, stage] += extra(time + fraction * h, position + moved, velocity + sped)
-    return ca.vertcat(moved, sped)
+            further = ca.SX(3, 1) if extra is None else extra(time + fraction * h, position + moved, velocity + sped)
+            accelerations[:, stage] = gravity(position + moved, earth) + further
+            work += WEIGHTS[stage] * h * ca.dot(further, velocity + sped)
+    return ca.vertcat(moved, sped, work)
 
 
 class Integrator:
@@ -53,19 +57,19 @@ class Integrator:
 
     def __init__(self, extra: Acceleration | None = None) -> None:
         self._increment = Formula(lambda node, h, earth: _increment(node, h, earth, extra), (7, 1, 3))
-        self.step = Formula(lambda node, h, earth: node[1:] + self._increment(node, h, earth), (7, 1, 3))
+        self.step = Formula(lambda node, h, earth: node[1:] + self._increment(node, h, earth)[:6], (7, 1, 3))
         with CASADI_LOCK:
             self._run = self._compile_run()
 
     def coast(self, state: Array, start: float, end: float, earth: Array) -> Array:
         """Rows of (time, ECI state) at every step from `start` to `end`, both included."""
         chunks = [np.concatenate(([start], state))[None]]
-        carried = np.concatenate((chunks[0][0], np.zeros(6), [end, 1.0], earth))[None]
+        carried = np.concatenate((chunks[0][0], [_energy(state, earth), end], earth))[None]
         while carried[0, 0] < end:
-            output = self._run(carried)[0]
-            carried[0, :13] = output[-13:]
-            chunks.append(output[:-6].reshape(-1, 7))
-            if not carried[0, 1:4] @ carried[0, 1:4] > earth[1] ** 2 / 4:  # Steps would shrink without end.
+            steps = self._run(carried).reshape(-1, 8)
+            carried[0, :8] = steps[-1]
+            chunks.append(steps[:, :7])
+            if not steps[-1, 1:4] @ steps[-1, 1:4] > earth[1] ** 2 / 4:  # Steps would shrink without end.
                 break
         nodes = np.concatenate(chunks)
         grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= earth[1] ** 2)
@@ -77,18 +81,16 @@ class Integrator:
         return nodes[: np.searchsorted(nodes[:, 0], end) + 1]
 
     def _compile_run(self) -> Kernel:
-        carried, fixed = ca.SX.sym("carried", 13), ca.SX.sym("fixed", 5)
-        time, state, lost = carried[0], carried[1:7], carried[7:]
-        end, one, earth = fixed[0], fixed[1], fixed[2:]
-        # `one` stops CasADi from simplifying (a + b) - a, which measures the rounding error here.
+        carried, fixed = ca.SX.sym("carried", 8), ca.SX.sym("fixed", 4)
+        time, state, end, earth = carried[0], carried[1:7], fixed[0], fixed[1:]
         arrival = ca.fmin(time + _step_length(state, earth[0]), end)
-        change = self._increment(carried[:7], one * arrival - time, earth) + lost
-        moved = state + change
-        after = ca.vertcat(arrival, moved, change - (one * moved - state))  # Kahan's summation
-        steps = ca.Function("step", [carried, fixed], [after]).mapaccum(_STEPS_PER_CALL)
-        packed = ca.MX.sym("packed", 18)
-        history = steps(packed[:13], packed[13:])
-        return Kernel(ca.Function("run", [packed], [ca.vertcat(ca.vec(history[:7, :]), history[7:, -1])]))
+        change = self._increment(carried[:7], arrival - time, earth)
+        moved, level = state + change[:6], carried[7] + change[6]
+        # An error of energy would drift along the track ever after, so restore it (Nacozy 1971).
+        restored = moved[3:] * (1 + (level - energy(moved, earth)) / ca.sumsqr(moved[3:]))
+        step = ca.Function("step", [carried, fixed], [ca.vertcat(arrival, moved[:3], restored, level)])
+        packed = ca.MX.sym("packed", 12)
+        return Kernel(ca.Function("run", [packed], [ca.vec(step.mapaccum(_STEPS_PER_CALL)(packed[:8], packed[8:]))]))
 
 
 @cache

@@ -75,7 +75,8 @@ def read_opm(path: str | os.PathLike[str]) -> Orbit:
             f"{source}, CENTER_NAME", f"{printable(centre[:40])} cannot be honoured: only EARTH is modelled"
         )
     if frame not in INERTIAL_FRAMES:
-        reason = f"{printable(frame[:40])} cannot be honoured: no frames are converted, so it must be one of {', '.join(INERTIAL_FRAMES)}"
+        known = ", ".join(INERTIAL_FRAMES)
+        reason = f"{printable(frame[:40])} cannot be honoured: no frames are converted, so it must be one of {known}"
         raise InputError(f"{source}, REF_FRAME", reason)
     if system not in TIME_SYSTEMS:
         raise InputError(

@@ -20,7 +20,6 @@ from ocp.statement.keys import Key, Table
 from ocp.statement.placements import Placement
 from ocp.statement.problem import Problem
 from ocp.statement.protocols import Force, name_of
-from ocp.text import printable
 
 FORMAT = 1
 
@@ -258,6 +257,6 @@ def load_plan(path: str | os.PathLike[str], forces: Sequence[Force] = ()) -> Pla
     if not stale or (stale == ["miss"] and "targets" in saved._absent and flown.miss.arrives):
         return saved
     if "miss" not in stale and not any(np.isnan(stated[key]).any() for key in stale):
-        ignored = f"{printable(str(path))}: {' and '.join(stale)} was changed, but burns follow time_s and delta_v_rtn_m_s alone"
+        ignored = f"{path}: {' and '.join(stale)} was changed, but burns follow time_s and delta_v_rtn_m_s alone"
         warnings.warn(ignored, OcpWarning, stacklevel=2)
     return replace(flown, _absent=saved._absent)

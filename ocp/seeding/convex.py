@@ -77,6 +77,14 @@ def _cuts(linear: Linear, columns: Grid, solution: ConeSolution) -> list[Rows]:
     return [rows for rows in cuts if len(rows)]
 
 
+def _flanked(linear: Linear, columns: Grid, peaks: Grid) -> Grid:
+    """Each peak with a place on either side. The next peak lies near, so this saves about every other round."""
+    room = np.abs(peaks.anomalies[:, None] - columns.anomalies).min(axis=1) / 2
+    low, high = linear.cells[0][0][peaks.box].T
+    sides = np.clip([peaks.anomalies - room, peaks.anomalies + room], low, high)
+    return peaks + linear.places(0, sides.ravel(), np.tile(peaks.box, 2))
+
+
 def solve_convex(linear: Linear, rough: bool = False) -> Convex:
     """Start from a coarse grid, and add the primer's peaks to it until none passes one."""
     groups, grid = [linear.equalities()], linear.grids[0]
@@ -96,5 +104,5 @@ def solve_convex(linear: Linear, rough: bool = False) -> Convex:
         if not cuts and (excess.max() < (3e-3 if rough else _GAP) or rounds >= _MOST_ROUNDS):
             break
         groups = [*groups, *cuts]
-        columns = columns + places.take(np.flatnonzero(excess > 0.1 * _GAP))
+        columns += _flanked(linear, columns, places.take(np.flatnonzero(excess > 0.1 * _GAP)))
     return convex

@@ -57,7 +57,7 @@ class Seeder:
             even_anomalies(reference, *interval, per_orbit, 8 // len(rules.intervals) or 1)
             for interval in rules.intervals
         ]
-        moments = np.unique(np.concatenate(ends or [[reference.last]]))
+        moments = np.unique(np.concatenate(ends or [np.array([reference.last])]))
         return moments[moments > reference.first + 1e-6] if len(moments) > 1 else moments
 
     def _soonest(self, free: Free) -> Convex:

@@ -162,7 +162,7 @@ class _Cloud:
         self._states = integrator.step(nodes, duration, self._flight.earth)
 
     def fire_until(self, time: float) -> None:
-        """Make the burns that are due. A late burn is flown to, fired, and coasted back from, and an early one likewise."""
+        """Make the burns that are due. For a late or early one, coast to it, fire, and coast back."""
         while self._burns and self._burns[0][0] <= time:
             moment, impulse = self._burns.pop(0)
             noise, errors = self._draw(len(self._states) - 1, 5), self._errors

@@ -54,8 +54,8 @@ def section(folder: Path) -> str:
         table(["Case", *(f"{count} burns" for count in _COUNTS), "Fewest within 1%"], by_count),
         "![Cost against burn count](burn_counts.png) ![The primer of heo_grow_and_turn](primer.png)",
         "## Literature cases, with any number of burns",
-        "Costs are in m/s. The dense-grid optimum was computed separately. The bound is for the linearised problem, so a "
-        "plan can fall slightly under it.",
+        "Costs are in m/s. The dense-grid optimum was computed separately. The bound is for the linearised "
+        "problem, so a plan can fall slightly under it.",
         table(
             [
                 "Case",

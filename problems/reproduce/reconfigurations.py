@@ -62,8 +62,8 @@ def section(folder: Path) -> str:
     return page(
         "## Figures 10-15: reconfigurations",
         "![Figure 10](figure_10.png) ![Figure 11](figure_11.png)",
-        "The captions of Figures 12-15 name other transfers than the text does. We follow the text, which ties Figure 14 "
-        "to the last row of Table 2. The figures show the refined plans.",
+        "The captions of Figures 12-15 name other transfers than the text does. We follow the text, which "
+        "ties Figure 14 to the last row of Table 2. The figures show the refined plans.",
         table(
             [
                 "Figure",

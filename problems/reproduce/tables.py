@@ -140,26 +140,28 @@ def section(folder: Path) -> str:
     same = [each for each in results if each.verdict == "yes"]
     low, high = ([each for each in same if (each.row.table == 1) == wanted] for wanted in (True, False))
     missing = [each for each in results if not each.reaches]
-    as_written = ocp.Orbit(**dict(paper.HIGH_ORBIT.to_dict(), true_anomaly_deg=105))
+    as_written = paper.HIGH_ORBIT_AS_WRITTEN
     shifted = [_solve(each.row, each.row.problem.replace(chief=as_written)) for each in high]
     misses = [abs(each.miss_m) / 1e3 for each in missing]
 
     def worst(group: list[_Result]) -> str:
         return f"{max(each.errors[0] for each in group):.3f} deg and {max(each.errors[1] for each in group):.4f} m/s"
 
+    tied = sum(each.verdict.startswith("same") for each in results)
+    excesses = [each.excess for each in missing]
     blocks = [
         "## Tables 1-3",
-        "Each row is solved with no guess, as the paper states it: classical elements, two burns, the target at the last "
-        "burn, no refinement. The window is one orbit. [tables.csv](tables.csv) has every component.",
-        f"**{len(same)} of the {len(results)} rows reproduce:** {len(low)} of Table 1, within {worst(low)}, and {len(high)} of "
-        f"Tables 2 and 3, within {worst(high)}. Another {sum(each.verdict.startswith('same') for each in results)} has "
-        "several optima of the printed cost, and we find a different one.",
-        f"**{len(missing)} rows do not reproduce, because their printed burns do not reach the target.** In the paper's own "
-        f"model they miss a·δe by {min(misses):.1f} to {max(misses):.1f} km; rounding to three decimals explains at most "
-        f"{max(each.rounding_m for each in missing) / 1e3:.2f} km. Plans that do arrive cost "
-        f"{min(each.excess for each in missing):+.1%} to {max(each.excess for each in missing):+.1%} against them.",
-        "**Tables 2 and 3 start at a true anomaly of 90 deg,** not at the 105 deg of the text. From 105 deg, the rows that "
-        f"reproduce would differ by up to {worst(shifted)}.",
+        "Each row is solved with no guess, as the paper states it: classical elements, two burns, the target at "
+        "the last burn, no refinement. The window is one orbit. [tables.csv](tables.csv) has every component.",
+        f"**{len(same)} of the {len(results)} rows reproduce:** {len(low)} of Table 1, within {worst(low)}, and "
+        f"{len(high)} of Tables 2 and 3, within {worst(high)}. Another {tied} has several optima of the printed "
+        "cost, and we find a different one.",
+        f"**{len(missing)} rows do not reproduce, because their printed burns do not reach the target.** In the "
+        f"paper's own model they miss a·δe by {min(misses):.1f} to {max(misses):.1f} km; rounding to three "
+        f"decimals explains at most {max(each.rounding_m for each in missing):.0f} m. Plans that do arrive cost "
+        f"{min(excesses):+.2%} to {max(excesses):+.1%} against them.",
+        "**Tables 2 and 3 start at a true anomaly of 90 deg,** not at the 105 deg of the text. From 105 deg, the "
+        f"rows that reproduce would differ by up to {worst(shifted)}.",
     ]
     titles = (
         "low orbit, 1 km to 2 km, from phase 0",

@@ -139,7 +139,7 @@ def sweep(
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise InputError(
                 "workers",
-                f"a function cannot be sent to a worker ({error}); define it with def at the top of a module, or pass workers=1",
+                f"a function cannot be sent to a worker ({error}); define it at the top of a module, or use 1 worker",
             ) from None
     with ExitStack() as stack:
         if scheduler is not None:

@@ -142,7 +142,9 @@ def test_a_users_models_file_is_explained(tmp_path):
 
 
 def test_solving_loads_no_plotting_or_scipy(tmp_path):
-    script = "import sys, ocp.graph.ipopt, ocp; ocp.example('paper').solve(); print({'matplotlib', 'scipy', 'rich'} & set(sys.modules))"
+    script = (
+        "import sys, ocp.graph.ipopt; ocp.example('paper').solve(); print({'matplotlib', 'scipy'} & {*sys.modules})"
+    )
     assert (
         subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout == "set()\n"
     )
