@@ -1,0 +1,54 @@
+"""Every example in the docs runs, and every link leads somewhere."""
+
+import re
+import shlex
+
+import pytest
+
+import ocp
+from ocp import limits
+from tests.scenarios import ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# CI itself runs the commands that install and test.
+RUN_ELSEWHERE = ("make ", "pip install ")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, run):
+    names = {}
+    for language, text in blocks(page):
+        if language == "python":
+            exec(text, names)
+        elif language == "toml":
+            assert ocp.load(write("example.toml", text)).solve().status == "solved"
+        else:
+            for line in text.splitlines():
+                if not line.startswith(RUN_ELSEWHERE):
+                    command, _, target = line.partition(" > ")
+                    program, *arguments = shlex.split(command)
+                    assert (program, run(*arguments).code) == ("ocp", 0), run.err
+                    if target:
+                        write(target, run.out)
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "results" / "README.md"], ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((\S+?)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings], link
+
+
+def test_the_stated_limits_are_the_enforced_ones():
+    stated = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8").partition("## Limits")[2]
+    numbers = [int(number.replace(",", "")) for number in re.findall(r"\d[\d,]*", stated)]
+    enforced = [limits.NESTING, limits.BURNS, limits.ORBITS, limits.DEPUTIES, limits.COUPLED_DEPUTIES, limits.LIST_LENGTH]
+    assert numbers == [limits.FILE_BYTES // 10**6, *enforced, limits.SAMPLES, limits.SWEEP_CASES]
