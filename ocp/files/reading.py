@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 PLAIN_CHARACTERS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -46,7 +47,8 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(str(path), f"is not valid {encoding} text") from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file may have had just one word pasted in from a code page.
+        text = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
         if any(not piece.isascii() for piece in _TEXT.findall(text) if not piece.startswith("#")):
             message = f"{path} is not UTF-8, so it was read as Windows-1252; if a name looks wrong, save it as UTF-8"
             warnings.warn(message, OcpWarning, stacklevel=2)

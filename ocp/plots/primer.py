@@ -42,7 +42,8 @@ def plot_primer(plan: Plan, path: PathLike | None) -> Figure:
                 clip_on=False,
             )
         panel.axhline(1, color=GREY, linestyle="--", linewidth=1, label="a burn pays where the primer reaches 1")
-        panel.set(xlabel="chief's true anomaly [deg]", ylabel="primer magnitude [-]", ylim=(0, None))
+        panel.set(xlabel="chief's true anomaly [deg]", ylabel="primer magnitude [-]")
+        panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
         panel.set_title(
             f"{plan.total_delta_v_m_s:.5g} m/s; lower bound of the linearised problem {plan.lower_bound_m_s:.5g} m/s"
         )

@@ -53,6 +53,7 @@ def plot_sweep(sweep: Sweep, column: str, path: PathLike | None) -> Figure:
                 panel.plot(x, line, marker=marker, markersize=4 if len(x) < 60 else 1, label=label)
             panel.set_ylabel(column)
         shown = f"; the first {len(titles)} of {values.shape[2]} panels" * (values.shape[2] > len(titles))
-        figure.suptitle(f"{values.size} cases, {int(np.isnan(values).sum())} left blank{shown}", fontsize=10)
+        blank = f", {np.isnan(values).sum()} with no value" * bool(np.isnan(values).any())
+        figure.suptitle(f"{values.size} cases{blank}{shown}", fontsize=10)
         legend_below(figure, panels[0], columns=3)
     return figure

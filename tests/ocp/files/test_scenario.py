@@ -49,6 +49,12 @@ def test_files_as_people_save_them(form, tmp_path):
     assert problem.deputies[0].name == "Sœur – β" and problem.deputies[0].start.alpha_deg == -30
 
 
+def test_one_stray_byte_spoils_nothing_else(tmp_path):
+    (tmp_path / "saved.toml").write_bytes(NAMED.encode().replace("œ".encode(), b"\x9c"))
+    with pytest.warns(ocp.OcpWarning, match="Windows-1252"):
+        assert ocp.load(tmp_path / "saved.toml").deputies[0].name == "Sœur – β"
+
+
 def test_a_windows_code_page(tmp_path):
     (tmp_path / "saved.toml").write_bytes(NAMED.replace(" β", "").replace("-30", "\u201330").encode("cp1252"))
     with pytest.warns(ocp.OcpWarning, match="Windows-1252"):
