@@ -3,13 +3,19 @@
 A coast between burns, an *arc*, is held as the elements that it has, or would have had, at t = 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi as ca
 
-from models.elements import classical_to_equinoctial, equinoctial_to_classical
+from models.elements import (
+    cartesian_to_equinoctial,
+    classical_to_equinoctial,
+    equinoctial_to_cartesian,
+    equinoctial_to_classical,
+)
 from models.formula import Expression, Formula
+from models.frames import kick
 from models.gauss import gauss_classical, gauss_equinoctial
 from models.relative_motion import THEORIES
 from models.secular import coast_classical, coast_equinoctial, time_at
@@ -23,6 +29,12 @@ class ElementSet:
     gauss: Formula
     to_equinoctial: Formula  # (elements, body)
     from_equinoctial: Formula  # (equinoctial, nearby classical elements, body)
+    exact: bool = False  # Change the velocity itself, of which Gauss's equations are the first order.
+
+    def _jump(self, elements: Expression, impulse: Expression, body: Expression) -> Expression:
+        if self.exact:
+            return cartesian_to_equinoctial(kick(equinoctial_to_cartesian(elements, body), impulse), elements[5], body)
+        return elements + self.gauss(elements, body) @ impulse
 
     @cached_property
     def burn(self) -> Formula:
@@ -32,8 +44,7 @@ class ElementSet:
             arc: Expression, anomaly: Expression, impulse: Expression, chief: Expression, body: Expression
         ) -> Expression:
             time = time_at(anomaly, chief, body)
-            before = self.coast(arc, time, body)
-            return self.coast(before + self.gauss(before, body) @ impulse, -time, body)
+            return self.coast(self._jump(self.coast(arc, time, body), impulse, body), -time, body)
 
         return Formula(fire, (6, 1, 3, 6, 4))
 
@@ -73,3 +84,4 @@ ELEMENT_SETS = {
     ),
     "classical": ElementSet(coast_classical, gauss_classical, classical_to_equinoctial, equinoctial_to_classical),
 }
+EXACT_BURNS = replace(ELEMENT_SETS["nonsingular"], exact=True)

@@ -50,5 +50,12 @@ def test_links_lead_somewhere(page):
 def test_the_stated_limits_are_the_enforced_ones():
     stated = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8").partition("## Limits")[2]
     numbers = [int(number.replace(",", "")) for number in re.findall(r"\d[\d,]*", stated)]
-    enforced = [limits.NESTING, limits.BURNS, limits.ORBITS, limits.DEPUTIES, limits.COUPLED_DEPUTIES, limits.LIST_LENGTH]
+    enforced = [
+        limits.NESTING,
+        limits.BURNS,
+        limits.ORBITS,
+        limits.DEPUTIES,
+        limits.COUPLED_DEPUTIES,
+        limits.LIST_LENGTH,
+    ]
     assert numbers == [limits.FILE_BYTES // 10**6, *enforced, limits.SAMPLES, limits.SWEEP_CASES]

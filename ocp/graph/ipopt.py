@@ -5,7 +5,7 @@ import io
 import signal
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import casadi as ca
 import numpy as np
@@ -51,6 +51,20 @@ _OPTIONS = {
 _WITH_NODES = {"tol": 1e-5, "acceptable_tol": 1e-3, "max_iter": 100}
 
 
+class Effort:
+    """IPOPT's work on path constraints, in iterations times variables times nodes; a million takes half a minute.
+
+    Counting work, not time, ends a hopeless search and keeps results the same on every machine.
+    """
+
+    def __init__(self, allowed: float = 1.5e6) -> None:
+        self.allowed, self.spent = allowed, 0.0
+
+    def has(self, share: float = 1.0) -> bool:
+        """Whether less than this share of the allowance has been spent."""
+        return self.spent < share * self.allowed
+
+
 @dataclass(frozen=True)
 class Controls:
     """`stiffness` pulls the answer towards the start. `elastic` lets requirements go unmet at a `price`."""
@@ -61,6 +75,11 @@ class Controls:
     frozen: bool = False  # Hold every firing point.
     snap: bool = False  # Hold those that sit at the edge of their box, exactly there.
     verbose: bool = False
+    effort: Effort = field(default_factory=Effort)
+
+    def afresh(self) -> "Controls":
+        """The same, with nothing yet spent."""
+        return replace(self, effort=Effort(self.effort.allowed))
 
 
 @contextlib.contextmanager
@@ -151,8 +170,8 @@ class _Program:
         }
         self.solver = ca.nlpsol("ipopt", "ipopt", expanded(nlp) if trace.expand else nlp, options)
 
-    def solve(self, verbose: bool, **inputs: Array) -> tuple[Array, bool]:
-        """The last iterate, and whether IPOPT converged."""
+    def solve(self, verbose: bool, **inputs: Array) -> tuple[Array, bool, int]:
+        """The last iterate, whether IPOPT converged, and its count of iterations."""
         buffer, run = self.solver.buffer()
         for name, array in inputs.items():
             buffer.set_arg(self.solver.index_in(name), array.data)
@@ -161,7 +180,8 @@ class _Program:
         quiet = contextlib.nullcontext() if verbose else contextlib.redirect_stderr(io.StringIO())
         with _interruptible(), quiet:
             run()
-        return result, buffer.stats()["return_status"] in _CONVERGED
+        statistics = buffer.stats()
+        return result, statistics["return_status"] in _CONVERGED, statistics["iter_count"]
 
 
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
@@ -193,11 +213,17 @@ def _bounds(trace: Trace, point: Point, packed: Array, controls: Controls) -> tu
     return lower, upper
 
 
-def variable_scales(trace: Trace, schedules: Schedules, row_slopes: Array) -> Array:
-    """A natural size for each entry of `x`: a radian, the total delta-v, and for free variables the same effect."""
-    total = typical_delta_v(schedules)
-    scales = np.full(trace.x.numel(), total)
-    scales[: trace.free.start] = [size for each in schedules for size in [1.0] * len(each) + [total] * 3 * len(each)]
+def burn_scales(point: Point) -> list[float]:
+    """A natural size for each burn variable: a radian, or a shorter window; and the total delta-v."""
+    reference, total = point.task.reference, typical_delta_v(point.schedules)
+    angle = min(1.0, reference.last - reference.first)
+    return [size for each in point.schedules for size in [angle] * len(each) + [total] * 3 * len(each)]
+
+
+def variable_scales(trace: Trace, point: Point, row_slopes: Array) -> Array:
+    """A natural size for each entry of `x`. A free variable's has the same effect as those of the burns."""
+    scales = np.full(trace.x.numel(), typical_delta_v(point.schedules))
+    scales[: trace.free.start] = burn_scales(point)
     burn_effect = np.abs(row_slopes[:, : trace.free.start] * scales[: trace.free.start]).max(axis=1, initial=0)
     share = np.abs(row_slopes[burn_effect > 0, trace.free]) / burn_effect[burn_effect > 0, None]
     largest = share.max(axis=0, initial=0)
@@ -231,7 +257,7 @@ def optimise(
         lower, upper = _bounds(trace, point, packed, replace(controls, snap=False))
     packed[0, :size] = np.clip(packed[0, :size], lower, upper)
     cost_slopes, row_slopes = (finite(slopes[0]) for slopes in trace.slopes(packed))
-    scales = variable_scales(trace, point.schedules, row_slopes)
+    scales = variable_scales(trace, point, row_slopes)
     natural = np.abs(row_slopes * scales)[:, lower < upper].max(axis=1, initial=0)
     costs = trace.values(packed)[0][0]
     if not np.isfinite(costs).all():
@@ -273,7 +299,7 @@ def optimise(
     tilts = np.zeros((len(program.rows), size * (tilt is not None)))
     if tilt is not None:
         tilts[program.equal] = tilt
-    result, converged = program.solve(
+    result, converged, iterations = program.solve(
         controls.verbose,
         x0=np.concatenate((start, extra_start)),
         p=np.concatenate((packed[0, size:], start, scales, pull, row_scales, prices, [cost_scale], tilts.ravel())),
@@ -282,6 +308,7 @@ def optimise(
         lbg=np.concatenate((row_lower, np.zeros(program.further))),
         ubg=np.concatenate((row_upper, np.full(program.further, np.inf))),
     )
+    controls.effort.spent += iterations * size * sum(trace.tape.node_counts) / len(task.members) ** 2
     if not np.isfinite(result).all():
         return point.schedules, False
     return trace.unpack(np.clip(result[:size] * scales, lower, upper), point.schedules), converged

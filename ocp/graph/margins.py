@@ -28,8 +28,6 @@ def margins(name: str, value: Any) -> Iterator[tuple[Expression, bool]]:
     operation = value.op() if isinstance(value, ca.MX) else None
     if operation in (ca.OP_LE, ca.OP_LT, ca.OP_EQ):
         sides = value.dep(0), value.dep(1)
-        if any(side.op() in (ca.OP_LE, ca.OP_LT) for side in sides):
-            raise InputError(name, "chains comparisons; return a list of them, as in [low <= x, x <= high]")
         yield as_expression(name, sides[1] - sides[0]), operation == ca.OP_EQ
     elif operation in (ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT):
         raise InputError(name, "only <=, >= and == can be imposed; return a list to require several")

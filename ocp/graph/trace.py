@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression, Kernel
+from ocp.errors import tracing
 from ocp.graph.margins import as_expression, margins
 from ocp.graph.point import Point, Schedule, Schedules
 from ocp.graph.tape import NeedsBurns, Tape, kernel, stack
@@ -82,7 +83,8 @@ class Trace:
             result = part._express(view, numbers)
         else:
             try:
-                result = part(view)
+                with tracing(name_of(part)):
+                    result = part(view)
             except IndexError as error:
                 raise TooFewBurns(f"{name_of(part)}: {error}") from error
         return as_expression(name_of(part), result) if slot in (COST, TARGET) else result
@@ -204,7 +206,7 @@ def traced(task: Task, counts: tuple[int, ...] | None, node_counts: tuple[int, .
     )
     key = (
         parts,
-        task.reference.classical,
+        task.reference.element_set,
         task.at_last_burn,
         counts,
         node_counts if any(node_counts) else (),

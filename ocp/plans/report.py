@@ -18,7 +18,7 @@ def _burn_table(deputy: DeputyPlan) -> str:
         for number, burn in enumerate(deputy.burns, 1)
     ]
     header = ["burn", "time [s]", "anomaly [deg]", "R [m/s]", "T [m/s]", "N [m/s]", "size [m/s]"]
-    return table(header, rows) if rows else "No burn is needed."
+    return table(header, rows) if rows else "No burns."
 
 
 def _deputy_section(plan: Plan, deputy: DeputyPlan) -> str:

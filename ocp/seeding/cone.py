@@ -41,8 +41,13 @@ def effects(groups: Sequence[Rows], member: int, grid: Grid) -> Array:
     return np.concatenate([rows.effect(member, grid.anomalies, grid.influence) for rows in groups], axis=1)
 
 
-def solve_cone(linear: Linear, groups: Sequence[Rows], grids: Sequence[Grid]) -> ConeSolution:
-    """Solve for rows that are scaled so that a unit impulse changes each by about one."""
+def solve_cone(
+    linear: Linear, groups: Sequence[Rows], grids: Sequence[Grid], each_a_burn: bool = False
+) -> ConeSolution:
+    """Solve for rows that are scaled so that a unit impulse changes each by about one.
+
+    With `each_a_burn`, the size limit applies to every place, and not to every box.
+    """
     need = np.concatenate([rows.need for rows in groups])
     equality = np.concatenate([np.full(len(rows), rows.equality) for rows in groups])
     scale = float(np.linalg.norm(np.where(equality, need, np.maximum(need, 0))))
@@ -50,7 +55,11 @@ def solve_cone(linear: Linear, groups: Sequence[Rows], grids: Sequence[Grid]) ->
         return ConeSolution(0 * need, [np.zeros((len(grid), 3)) for grid in grids], 0.0, scale < 1e-13, False)
     width = 1 if linear.by_components else 3
     count = len(need)
-    caps = [np.full(len(cells) if math.isfinite(cap) else 0, cap / scale) for cells, cap in linear.cells]
+    holders = [(len(cells), cap) for cells, cap in linear.cells]
+    if each_a_burn:
+        grids = [grid.unboxed() for grid in grids]
+        holders = [(len(grid), rules.largest) for grid, rules in zip(grids, linear.task.rules)]
+    caps = [np.full(number if math.isfinite(cap) else 0, cap / scale) for number, cap in holders]
     size = count + sum(map(len, caps))
     blocks, column = [], count
     for member, grid in enumerate(grids):

@@ -4,6 +4,7 @@ Each round replaces those constraints by their tangent planes. Starts on every s
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,13 +26,21 @@ _SIDES = np.array([[0, 0, 0], [1, 0, 0], [0, 0, 1], [-1, 0, 0], [0, 0, -1], [0, 
 class _Sequence:
     """The firing points and path constraints that all starts share."""
 
-    def __init__(self, linear: Linear, start: Schedules, tolerances: dict[tuple[int, int], float]) -> None:
-        self.linear = linear
+    def __init__(
+        self, linear: Linear, start: Schedules, tolerances: dict[tuple[int, int], float], cuts: Sequence[Rows]
+    ) -> None:
+        self.linear, self.cuts = linear, list(cuts)
         self.numbers = linear.trace.path_numbers(linear.packed)
         self.tolerances = {
             index: tolerances[each.member, each.slot]
             for each in linear.requirements(False, paths=True)
             for index in each.paths
+        }
+        # Cutting a burn to size afterwards would add coasts, between its pieces, that must be safe too.
+        failing = any(path.after_failure for path in linear.trace.tape.paths)
+        self.each_a_burn = failing and all(math.isinf(cap) for _, cap in linear.cells)
+        self.convex = {
+            index for each in linear.requirements(False, paths=True) if linear.is_convex(each) for index in each.paths
         }
         self.stride = max(2, math.ceil(max(map(len, linear.grids)) / _MOST_COLUMNS))
         self.columns = [self._columns(member, schedule) for member, schedule in enumerate(start)]
@@ -65,7 +74,7 @@ class _Sequence:
 
     def run(self, side: Array) -> tuple[float, Schedules] | None:
         """The cost, raised by any violation that is left, and the burns."""
-        linear, schedules, near = self.linear, self.start, set()
+        linear, schedules, near, cuts = self.linear, self.start, set(), list(self.cuts)
         best, previous, last = None, math.inf, None
         for _ in range(_ROUNDS + 1):
             world = linear.world(schedules)
@@ -86,18 +95,21 @@ class _Sequence:
                 linear.equalities(schedules),
                 normalised(linear, linear.point_rows(False, schedules)[0]),
             ]
-            groups += [
-                self._planes(world, index, scans[index], side if last is None else 0 * side) for index in sorted(near)
-            ]
-            last = groups, solve_cone(linear, groups, self.columns)
+            planes = {k: self._planes(world, k, scans[k], side if last is None else 0 * side) for k in sorted(near)}
+            groups += [*cuts, *planes.values()]
+            last = groups, solve_cone(linear, groups, self.columns, self.each_a_burn)
+            # A tangent plane of a convex constraint stays true, so those that cost fuel are kept.
+            binding = binding_rows(groups, last[1])[len(groups) - len(planes) :]
+            cuts += [rows for index, rows in zip(planes, binding) if index in self.convex and len(rows)]
             schedules = tuple(Schedule.of(grid.anomalies, each) for grid, each in zip(self.columns, last[1].impulses))
         if best is None or not best[2].feasible:
             return None
         score, groups, solution = best
         binding = binding_rows(groups, solution)
+        grids = [grid.unboxed() if self.each_a_burn and solution.saturated else grid for grid in self.columns]
         burns = [
             gather(linear, member, grid, impulses, binding, solution.saturated, self.stride)
-            for member, (grid, impulses) in enumerate(zip(self.columns, solution.impulses))
+            for member, (grid, impulses) in enumerate(zip(grids, solution.impulses))
         ]
         return score, linear.with_free(burns)
 
@@ -109,9 +121,11 @@ def _on_grid(grid: Grid, schedule: Schedule) -> Array:
     return impulses
 
 
-def detours(linear: Linear, start: Schedules, tolerances: dict[tuple[int, int], float]) -> list[Schedules]:
-    """Seeds of distinct cost, cheapest first."""
-    sequence = _Sequence(linear, start, tolerances)
+def detours(
+    linear: Linear, start: Schedules, tolerances: dict[tuple[int, int], float], cuts: Sequence[Rows] = ()
+) -> list[Schedules]:
+    """Seeds of distinct cost, cheapest first. `cuts` are known tangent planes of convex constraints."""
+    sequence = _Sequence(linear, start, tolerances, cuts)
     obstacles = any(not linear.is_convex(each) for each in linear.requirements(False, paths=True))
     sides = _SIDES[: 1 if not obstacles else 3 if len(start) > 1 else None]
     results = sorted(filter(None, map(sequence.run, sides)), key=lambda result: result[0])

@@ -77,6 +77,10 @@ class Grid:
         joined = Grid(*map(np.concatenate, zip(vars(self).values(), vars(other).values())))
         return joined.take(np.lexsort((joined.box, joined.anomalies)))
 
+    def unboxed(self) -> "Grid":
+        """The same places, each in a box of its own."""
+        return replace(self, box=np.arange(len(self)))
+
     def thinned(self, stride: int) -> Array:
         """Indices of every `stride`-th place and the ends of every box."""
         edge = np.diff(self.box, prepend=-1, append=-1) != 0

@@ -20,6 +20,7 @@ from ocp.statement.costs import LeastTime
 from ocp.statement.protocols import BuiltIn, name_of
 from ocp.statement.task import Task
 
+_GAUSS_ERROR = 1e-3
 _MOST_ENDS = 96
 _MOST_SCREENED_BURNS = 24
 
@@ -98,6 +99,16 @@ class Seeder:
         order = np.argsort(costs, axis=None, kind="stable")
         chosen = [index for place, index in enumerate(order) if place < 2 or valleys[index]]
         return [solve_convex(rough[index].linear) for index in chosen[:5]]
+
+    def is_hurried(self) -> bool:
+        """Whether the transfer is too quick for Gauss's equations.
+
+        They misplace the deputy by about a (dv / v)^2, while the burns move it only by dv times the duration.
+        """
+        reference, convex = self.task.reference, self.optima[0]
+        angle = reference.mean_motion * max(float(reference.time(convex.linear.end)), 1e-9)
+        speed = reference.mean_motion * reference.elements[0]
+        return math.isfinite(convex.cost) and convex.cost / speed * (1 / angle - 1) > _GAUSS_ERROR
 
     def bound(self) -> Bound:
         """The bound, where the linearised problem is convex or a convex relaxation of it."""

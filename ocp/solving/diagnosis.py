@@ -18,11 +18,12 @@ from ocp.graph.worlds import ModelWorld, final_anomaly
 from ocp.seeding.shaping import squeezed
 from ocp.solving.inspection import Inspection
 from ocp.solving.settle import measure, settle
+from ocp.statement.burn_constraints import FiringPoints, NoBurn
 from ocp.statement.costs import SumOfNorms
-from ocp.statement.path_constraints import MaxRange, MinSeparation, PassiveSafety, Sphere, Waypoint
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinSeparation, PassiveSafety, Sphere, Waypoint
 from ocp.statement.placements import Placement
 from ocp.statement.problem import DEFAULT_NAME
-from ocp.statement.protocols import name_of, unit_of
+from ocp.statement.protocols import BuiltIn, name_of, unit_of
 from ocp.statement.task import Task
 from ocp.text import counted, printable
 
@@ -67,6 +68,29 @@ def check_ends(task: Task) -> None:
                     f"no plan: {sphere.NAME} conflicts with the {place}{whose}, which breaks it by {_metres(depth)}"
                 )
                 raise NoPlanError(message, (sphere.NAME, place))
+
+
+def check_first_coast(task: Task) -> None:
+    """Refuse at once a sphere that a deputy breaks before it is allowed to burn."""
+    for member, rules in zip(task.members, task.rules):
+        spheres = tuple(each for each in member.constraints if isinstance(each, KeepOut | MaxRange))
+        until = min((low for low, _ in rules.intervals), default=task.reference.last)
+        if not spheres or until < task.reference.first + 1e-6 or task.reference.forces:
+            continue
+        coasting = replace(
+            task,
+            reference=replace(task.reference, last=until, end_time=float(task.reference.time(until))),
+            members=(replace(member, target=None, constraints=spheres),),
+            cost=SumOfNorms(),
+            at_last_burn=False,
+        )
+        coast = measure(coasting, (Schedule.of([], []),), False)
+        for each in coast.trace.requirements:
+            if coast.excess_of(each) > 5:
+                timing = [name_of(rule) for rule in member.constraints if isinstance(rule, NoBurn | FiringPoints)]
+                names = (spheres[each.slot].NAME, *dict.fromkeys(timing))
+                broken = f"{printable(member.name)} breaks it by {_metres(-coast.margin(each))} before it may burn"
+                raise NoPlanError(f"no plan: {names[0]} conflicts with {' and '.join(names[1:])}: {broken}", names)
 
 
 def _target_miss(attempt: Inspection, index: int) -> tuple[float, str]:
@@ -134,6 +158,11 @@ def _nearest(task: Task, attempts: list[Inspection], relaxed: Schedules | None) 
 def explain(task: Task, attempts: list[Inspection], solve: Callable[[Task], Schedules | None]) -> NoPlanError:
     """Drop each constraint for good if there is still no plan without it. Those that are left conflict."""
     names = list(dict.fromkeys(name_of(each) for member in task.members for each in member.constraints))
+    if not isinstance(task.cost, BuiltIn) and solve(_keeping(task, names)):
+        return NoPlanError(
+            f"the target can be reached, but IPOPT did not converge on the cost {name_of(task.cost)}. It must be "
+            "smooth: write trajectory.absolute for an absolute value, and bound a trajectory.variable for a maximum"
+        )
     relaxed = solve(_keeping(task, [])) if names else None
     conflicts = list(names) if relaxed else []
     for name in names if relaxed else ():

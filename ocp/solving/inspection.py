@@ -69,7 +69,7 @@ class Inspection:
     @cached_property
     def _sensitivities(self) -> Array:
         slopes = finite(self.trace.slopes(self.trace.pack(self.point))[1][0])
-        return np.abs(slopes * variable_scales(self.trace, self.schedules, slopes)).max(axis=1, initial=0)
+        return np.abs(slopes * variable_scales(self.trace, self.point, slopes)).max(axis=1, initial=0)
 
     def excess_of(self, requirement: Requirement) -> float:
         """The violation in units of the tolerance: up to one is met."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.graph.ipopt import SMOOTHING, Controls, typical_delta_v
+from ocp.graph.ipopt import SMOOTHING, Controls, Effort, typical_delta_v
 from ocp.graph.point import Schedule, Schedules
 from ocp.seeding.shaping import merged
 from ocp.solving.inspection import Inspection
@@ -38,7 +38,7 @@ def pruned(
     """Drop or merge burns for as long as the cost stays."""
     task = best.point.task
     allowed = best.cost + (1e-4 if best.scans or not task.minimises_fuel else 2e-5) * abs(best.cost)
-    scale = typical_delta_v(best.schedules)
+    scale, controls = typical_delta_v(best.schedules), replace(controls, effort=Effort(controls.effort.allowed / 4))
 
     def attempt(schedules: Schedules) -> Inspection | None:
         trial = resolve(task, schedules, controls)
@@ -60,7 +60,7 @@ def pruned(
 def polish(task: Task, seed: Schedules, controls: Controls) -> Inspection | None:
     """Optimise a seed on the mean-element model."""
     found = settle(task, seed, controls)
-    if found is not None and not found.is_met and not controls.frozen and task.minimises_fuel and any(map(len, seed)):
+    if (found is None or not found.is_met) and not controls.frozen and task.minimises_fuel and any(map(len, seed)):
         # With the firing points held, the problem is nearly convex: a safe way to a feasible start.
         held = settle(task, seed, replace(controls, frozen=True))
         if held is not None and held.is_met:

@@ -42,13 +42,14 @@ def _enlarged(flown: Inspection, controls: Controls) -> Iterator[Inspection | No
 def refine(flown: Inspection, rivals: list[Inspection], controls: Controls) -> Inspection:
     """The best burns in the truth simulator, from the optimum as first flown and the other local optima."""
     task = flown.point.task
-    best = correct(flown, controls)
+    best, controls = correct(flown, controls.afresh()), controls.afresh()
     limit = flown.cost + _USUAL_RISE * abs(flown.cost)
 
     def fallbacks() -> Iterator[Inspection | None]:
         if not best.is_met and min(flown.trace.counts) > 1 and sum(flown.trace.counts) <= _MOST_TILTED_BURNS:
             yield correct(flown, controls, tilted=True)
-        yield from _replanned(flown, controls)
+        if not (best.is_met and flown.scans):  # With path constraints, a second search is dear and seldom pays.
+            yield from _replanned(flown, controls)
         yield from _enlarged(flown, controls)
         for rival in rivals[:4]:
             if rival.is_met and rival.cost < (best.cost if best.is_met else math.inf):
@@ -59,6 +60,6 @@ def refine(flown: Inspection, rivals: list[Inspection], controls: Controls) -> I
             # Switch only for a real gain: another structure of the same cost would only surprise.
             if rank(trial) < (rank(best)[0], rank(best)[1] - 1e-4 * abs(rank(best)[1])):
                 best = trial
-            if best.is_met and best.cost <= limit:
+            if best.is_met and (best.cost <= limit or not controls.effort.has(0.2)):
                 break
     return pruned(best, fly_and_correct, controls) if best.is_met and best.trace.counts != flown.trace.counts else best

@@ -28,13 +28,16 @@ class Attempts:
     """Polished seeds, best first."""
 
     def __init__(self, task: Task, controls: Controls) -> None:
-        self.task, self._controls = task, controls
+        self.task, self._controls = task, controls.afresh()
         self.results: list[Inspection] = []
 
     def run(self, seeds: Iterable[Schedules]) -> None:
         """Polish seeds and keep the results."""
-        self.results += filter(None, (polish(self.task, seed, self._controls) for seed in seeds))
-        self.results.sort(key=rank)
+        for seed in seeds:
+            if not self._controls.effort.has(1.0 if math.isinf(self.cost) else 0.3):
+                break
+            self.results += filter(None, [polish(self.task, seed, self._controls)])
+            self.results.sort(key=rank)
 
     def run_single(self, seeds: Iterable[Schedule]) -> None:
         """The same for a task with one member."""
@@ -119,11 +122,21 @@ def search(seeder: Seeder, guess: Schedule | None, controls: Controls) -> list[I
     if _is_hopeless(task, convex):
         return attempts.finish()
     if _needs_detours(convex.linear) and (look := _first_look(convex.linear, (base,))) is not None:
-        blocked = not _is_clear(look)
-        found = detours(convex.linear, (base,), look.tolerances) if blocked or task.has_functions else []
+        # The convex step has met its own constraints nearly enough for IPOPT.
+        blocked = any(
+            each.paths and not look.meets(each) and not convex.linear.is_convex(each)
+            for each in look.trace.requirements
+        )
+        searching = blocked or task.has_functions
+        found = detours(convex.linear, (base,), look.tolerances, convex.primer.groups[1:]) if searching else []
         routes = [route for (route,) in found]
         if blocked:
             _try_around(attempts, seeder, routes)
+            return attempts.finish()
+        if look.scans and not seeder.fits(base):  # It is clear, but optima with fewer burns may not be.
+            if len(convex.primer.groups) == 1:
+                attempts.run_single(seed for _, seed in itertools.islice(seeder.screened(), 1))
+            _try_around(attempts, seeder, [base])
             return attempts.finish()
         attempts.run_single(seeder.fit(route, end) for route in routes[:2])
         base = routes[0] if routes else base
@@ -131,11 +144,10 @@ def search(seeder: Seeder, guess: Schedule | None, controls: Controls) -> list[I
     convex_problem = task.minimises_fuel and task.evenly_weighted and not (task.has_functions or task.at_last_burn)
     if convex_problem and attempts.cost <= _NEAR_BOUND * min(task.weights or [1]) * convex.cost:
         return attempts.finish()
+    if convex_problem and len(convex.primer.groups) > 1 and math.isfinite(attempts.cost):
+        return attempts.finish()  # A path constraint binds, of which screening knows nothing.
     _try_screened(attempts, seeder, thorough=task.has_functions)
     attempts.run_single(seeder.enlarged(base))
-    if math.isinf(attempts.cost) and (look := next(iter(attempts.results), None)) and not _is_clear(look):
-        # The optimum with any number of burns was clear, but those with fewer are not.
-        _try_around(attempts, seeder, [])
     return attempts.finish()
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from models.formula import Array
 from models.truth.integrator import FlightError
-from ocp.graph.ipopt import Controls, optimise, typical_delta_v
+from ocp.graph.ipopt import Controls, burn_scales, optimise
 from ocp.graph.point import Schedules
 from ocp.graph.trace import TooFewBurns, traced
 from ocp.graph.worlds import ModelWorld, TruthWorld
@@ -51,6 +51,8 @@ def _step(
         replace(controls, stiffness=stiffer, elastic=True),
     ]
     for attempt in dict.fromkeys([*ladder, replace(ladder[-1], stiffness=30 * stiffer)]):
+        if not controls.effort.has():
+            break
         schedules, converged = optimise(trace, point, current.tolerances, attempt, tilt)
         if converged:
             return schedules, attempt
@@ -93,7 +95,10 @@ def settle(task: Task, start: Schedules, controls: Controls) -> Inspection | Non
             unmet, score = rank(best or previous)
             idle = 0 if rank(current) < (unmet, score * (0.7 if unmet else 1)) else idle + 1
             best = min(current, best or current, key=rank)
-            if idle >= (_PATIENCE if biased else 2 if controls.elastic and not current.is_met else 1):
+            stuck = not current.is_met and abs(current.excess - previous.excess) < 1e-4 * current.excess
+            if (stuck and idle > 1) or idle >= (
+                _PATIENCE if biased else 2 if controls.elastic and not current.is_met else 1
+            ):
                 break
             if idle:
                 controls = _firmer(controls, 10)
@@ -109,13 +114,11 @@ def _tilt(current: Inspection) -> Array:
         [row for each in trace.requirements if each.equality for row in range(each.rows.start, each.rows.stop)],
         dtype=int,
     )
-    x, scale = trace.pack(current.point)[0, : trace.x.numel()], typical_delta_v(schedules)
+    x, steps = trace.pack(current.point)[0, : trace.x.numel()], 1e-3 * np.array(burn_scales(current.point))
     middle = (task.reference.first + task.reference.last) / 2
-    steps = [
-        step for each in schedules for step in (*np.where(each.anomalies < middle, 1, -1), *[scale] * 3 * len(each))
-    ]
+    steps[x[: len(steps)] > middle] *= -1  # Firing points step into the window; for an impulse, either way serves.
     tilt = np.zeros((len(rows), len(x)))
-    for column, step in enumerate(1e-3 * np.array(steps)):
+    for column, step in enumerate(steps):
         moved = trace.unpack(x + step * np.eye(1, len(x), column)[0], schedules)
         predicted = trace.values(trace.pack(replace(current.point, schedules=moved)))[1][0]
         tilt[:, column] = (measure(task, moved, True).rows - predicted)[rows] / step

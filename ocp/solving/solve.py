@@ -13,13 +13,13 @@ from models.formula import CASADI_LOCK
 from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, NoPlanError, OcpWarning
-from ocp.graph.ipopt import Controls
+from ocp.graph.ipopt import Controls, Effort
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TooFewBurns, traced
 from ocp.plans.assembly import assemble
 from ocp.plans.plan import Plan
 from ocp.seeding.seeder import Bound, Seeder
-from ocp.solving.diagnosis import check_ends, explain
+from ocp.solving.diagnosis import check_ends, check_first_coast, explain
 from ocp.solving.fleet import Coupling, assign, best_assignment
 from ocp.solving.guess import read_guess
 from ocp.solving.inspection import Inspection
@@ -49,7 +49,8 @@ def _optimum(task: Task, guesses: Mapping[str, Schedule], controls: Controls, ch
     coupling, members = Coupling(task), task.members
 
     def seeder(index: int, slot: int) -> Seeder:
-        return Seeder(coupling.alone(index, replace(members[index], target=members[slot].target)))
+        seeds = Seeder(coupling.alone(index, replace(members[index], target=members[slot].target)))
+        return Seeder(seeds.task.with_exact_burns()) if seeds.is_hurried() else seeds
 
     @cache
     def alone(index: int, slot: int) -> tuple[Task, list[Inspection], Bound]:
@@ -81,6 +82,8 @@ def _optimum(task: Task, guesses: Mapping[str, Schedule], controls: Controls, ch
     if not coupling.found or optimum.failure():
         return optimum
     joint = task.only(*(replace(member, target=members[slot].target) for member, slot in zip(members, slots)))
+    if any(each[0].reference.exact_burns for each in solved):
+        joint = joint.with_exact_burns()
     if not joint.minimises_fuel:
         bound = Bound(None, "the cost is not a sum of the burns' sizes")
     start = tuple(each[1][0].schedules[0] for each in solved)
@@ -89,7 +92,7 @@ def _optimum(task: Task, guesses: Mapping[str, Schedule], controls: Controls, ch
 
 def _solution(task: Task) -> Schedules | None:
     """Burns that meet a task on the model, if any are found."""
-    optimum = _optimum(task, {}, Controls())
+    optimum = _optimum(task, {}, Controls(effort=Effort(5e5)))
     return None if optimum.failure() else tuple(each for _, results in optimum.groups for each in results[0].schedules)
 
 
@@ -116,6 +119,7 @@ def solve(problem: Problem, refining: bool, guess: Any, verbose: bool) -> Plan:
         _check_functions(task)
         if not problem.assign:
             check_ends(task)
+        check_first_coast(task)
         optimum = _optimum(task, read_guess(guess, task), controls, problem.assign and len(task.members) > 1)
         if failure := optimum.failure():
             raise explain(*failure, _solution)

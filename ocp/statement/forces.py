@@ -9,7 +9,7 @@ import casadi as ca
 from models.formula import Expression
 from models.truth.forces import drag
 from models.truth.integrator import Integrator, gravity_integrator
-from ocp.errors import InputError
+from ocp.errors import InputError, tracing
 from ocp.statement.keys import Key, Table
 from ocp.statement.protocols import Force, Satellite, name_of
 
@@ -54,7 +54,8 @@ def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integr
             ca.SX(3, 1),
         )
         for force in forces:
-            result = force(satellite)
+            with tracing(name_of(force)):
+                result = force(satellite)
             result = ca.vertcat(*result) if isinstance(result, list | tuple) else result
             if result is None or ca.SX(result).numel() != 3:
                 raise InputError("forces", f"{name_of(force)} must return three ECI components in m/s^2")

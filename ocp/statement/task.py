@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.element_sets import ELEMENT_SETS, ElementSet
+from models.element_sets import ELEMENT_SETS, EXACT_BURNS, ElementSet
 from models.formations import anchor_of
 from models.formula import Array
 from models.secular import anomaly_at, coast_classical, time_at
@@ -36,6 +36,7 @@ class Reference:
     end_time: float
     classical: bool
     forces: tuple[Force, ...]
+    exact_burns: bool = False
     _integrators: dict[str | None, Integrator] = field(default_factory=dict)
 
     @classmethod
@@ -61,7 +62,9 @@ class Reference:
     @property
     def element_set(self) -> ElementSet:
         """The elements that burns are planned in."""
-        return ELEMENT_SETS["classical" if self.classical else "nonsingular"]
+        if self.classical:
+            return ELEMENT_SETS["classical"]
+        return EXACT_BURNS if self.exact_burns else ELEMENT_SETS["nonsingular"]
 
     @property
     def mean_motion(self) -> float:
@@ -161,6 +164,10 @@ class Task:
     def evenly_weighted(self) -> bool:
         """Whether all burns weigh the same."""
         return self.weights is None or len(set(self.weights)) == 1
+
+    def with_exact_burns(self) -> "Task":
+        """The same task on a model whose burns change the mean velocity exactly."""
+        return replace(self, reference=replace(self.reference, exact_burns=True))
 
     def only(self, *members: Member) -> "Task":
         """The same task for other members."""

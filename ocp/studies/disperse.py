@@ -24,7 +24,7 @@ from ocp.plans.assembly import aim
 from ocp.plans.plan import PathLike, Plan
 from ocp.statement.keys import Key, Table
 from ocp.statement.placements import Placement
-from ocp.text import table
+from ocp.text import counted, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -122,7 +122,7 @@ class Dispersion:
             if key in deputy
         ]
         errors = ", ".join(f"{name} = {value:g}" for name, value in self.errors.items())
-        heading = f"{summary['samples']} samples, seed {self.seed}, standard deviations {errors}"
+        heading = f"{counted(summary['samples'], 'sample')}, seed {self.seed}, standard deviations {errors}"
         return heading + "\n\n" + table(["deputy", "percentile", *map(str, PERCENTILES)], rows)
 
 

@@ -47,6 +47,17 @@ def test_max_range(heo, heo_plan):
     assert plan.lower_bound_m_s > 1.05 * heo_plan.lower_bound_m_s and abs(plan.gap) < 0.005
 
 
+def test_max_range_with_fewer_burns_than_its_optimum(heo):
+    plan = solved(heo, ocp.MaxRange(radius_km=58), impulses=3)
+    assert len(plan.burns) == 3 and dense_ranges(plan).max() < 58e3 * 1.001 and plan.gap < 0.05
+
+
+def test_a_sphere_that_is_broken_before_any_burn_is_allowed(heo):
+    with pytest.raises(ocp.NoPlanError, match="before it may burn") as caught:
+        heo.replace(constraints=[ocp.KeepOut(radius_km=8.5), ocp.NoBurn(times_h=[[0, 12]])]).solve()
+    assert caught.value.conflicts == ("keep_out", "no_burn")
+
+
 @pytest.mark.parametrize("count", [None, 5])
 def test_max_burn(heo, heo_plan, count):
     plan = solved(heo, ocp.MaxBurn(size_m_s=0.6), impulses=count)

@@ -6,7 +6,7 @@ import pytest
 
 import ocp
 from tests import reference
-from tests.scenarios import HOP, assert_arrives, dense_positions
+from tests.scenarios import HOP, assert_arrives, at_rest, dense_positions
 
 
 def test_each_cost_wins_by_its_own_measure(heo):
@@ -112,9 +112,8 @@ def test_any_expression_is_measured_on_the_truth(heo_plan):
     assert heo_plan.evaluate(lambda t: t.always(lambda s: s.position_m[2])) == pytest.approx(
         dense_positions(heo_plan)[:, 2].min(), abs=0.05
     )
-    assert heo_plan.evaluate(lambda t: t.elements(time_s=0)[2]) == pytest.approx(
-        np.radians(50) + 10 / 42095.7, abs=1e-7
-    )
+    assert heo_plan.evaluate(lambda t: t.elements()[2]) == pytest.approx(np.radians(50), abs=1e-6)
+    assert heo_plan.evaluate(lambda t: t.relative_elements_m()[4:]) == pytest.approx([0, -20e3], abs=5)
 
 
 @pytest.mark.parametrize(
@@ -124,12 +123,22 @@ def test_any_expression_is_measured_on_the_truth(heo_plan):
         ({"constraints": [lambda t: t.burns[0].time_s != 5]}, "only <=, >= and =="),
         ({"constraints": [lambda t: t.burns[5].time_s >= 5], "impulses": 2}, "burns.count"),
         ({"cost": lambda t: t.burns[0].delta_v_m_s}, "single number"),
+        ({"constraints": [lambda t: 0 <= t.burns[0].time_s <= 5]}, "uses a symbol as true or false"),
+        ({"forces": [lambda satellite: [0, 0, 1e-6 if satellite.time_s > 9 else 0]]}, "casadi.if_else"),
         ({"forces": [lambda satellite: 1.0]}, "three ECI components"),
     ],
 )
 def test_mistakes_in_functions_are_named(changes, words):
     with pytest.raises(ocp.InputError, match=words):
         HOP.replace(**changes).solve()
+
+
+def test_a_cost_with_a_kink_is_blamed_and_the_remedy_works():
+    problem = HOP.replace(target=at_rest(0, -100, 0), impulses=4)
+    with pytest.raises(ocp.NoPlanError, match="target can be reached.*trajectory.absolute"):
+        problem.replace(cost=lambda t: sum(ca.sum1(ca.fabs(burn.delta_v_m_s)) for burn in t.burns)).solve()
+    smooth = problem.replace(cost=lambda t: sum(ca.sum1(t.absolute(burn.delta_v_m_s)) for burn in t.burns))
+    assert smooth.solve().cost == pytest.approx(problem.replace(cost=ocp.SumOfComponents()).solve().cost, rel=0.005)
 
 
 def flown_with(plan, chief_force, deputy_force):

@@ -73,6 +73,15 @@ def test_burns_half_a_turn_apart_at_the_windows_ends(count):
     assert plan.total_delta_v_m_s == pytest.approx(0.539, rel=0.02)
 
 
+@pytest.mark.parametrize(("seconds", "count"), [(5, None), (30, 2), (300, None)])
+def test_a_quick_hop_is_a_push_and_a_stop(seconds, count):
+    plan = HOP.replace(window=ocp.Window(duration_s=seconds)).solve(count)
+    assert_arrives(plan)
+    assert [burn.time_s for burn in plan.burns] == pytest.approx([0, seconds], abs=1e-3 * seconds)
+    assert plan.total_delta_v_m_s == pytest.approx(2 * 600 / seconds, rel=0.02)
+    assert plan.unrefined.miss.position_m < 6  # 1% of the hop; Gauss's equations would miss by more than all of it.
+
+
 def test_one_burn_serves_where_it_can():
     problem = ocp.Problem(LEO, ocp.ElementDifferences(), ocp.ElementDifferences(di_rad=1e-4), earth=ocp.Earth(j2=0))
     plan = problem.solve(1)
@@ -102,7 +111,7 @@ def test_a_plan_that_cannot_be_made_to_arrive_says_so():
 
 def test_an_unconverged_solve_is_never_a_plan(heo, monkeypatch):
     solve = ipopt._Program.solve
-    monkeypatch.setattr(ipopt._Program, "solve", lambda *args, **inputs: (solve(*args, **inputs)[0], False))
+    monkeypatch.setattr(ipopt._Program, "solve", lambda *args, **inputs: (solve(*args, **inputs)[0], False, 1))
     with pytest.raises(ocp.NoPlanError):
         heo.solve(2)
 
