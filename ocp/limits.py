@@ -3,6 +3,7 @@
 from ocp.errors import InputError
 
 FILE_BYTES = 8_000_000
+PLAN_BYTES = 40_000_000  # Room for the most deputies with the most burns
 NESTING = 16
 BURNS = 100
 ORBITS = 200

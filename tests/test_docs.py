@@ -58,4 +58,10 @@ def test_the_stated_limits_are_the_enforced_ones():
         limits.COUPLED_DEPUTIES,
         limits.LIST_LENGTH,
     ]
-    assert numbers == [limits.FILE_BYTES // 10**6, *enforced, limits.SAMPLES, limits.SWEEP_CASES]
+    assert numbers == [
+        limits.FILE_BYTES // 10**6,
+        limits.PLAN_BYTES // 10**6,
+        *enforced,
+        limits.SAMPLES,
+        limits.SWEEP_CASES,
+    ]

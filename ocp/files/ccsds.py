@@ -10,6 +10,7 @@ from models.formula import Array
 from ocp.plans.plan import Burn
 from ocp.statement.epochs import Epoch
 
+ORIGINATOR = "ORIGINATOR = formation-ocp"
 _STANDARD_GRAVITY = 9.80665
 _LONGEST_NAME = 200  # A line may have 254 characters.
 
@@ -38,7 +39,7 @@ class Setting:
         yield f"CCSDS_{kind}_VERS = 3.0"
         yield from (f"COMMENT {comment}" for comment in self.comments)
         yield f"CREATION_DATE = {datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}"
-        yield "ORIGINATOR = formation-ocp"
+        yield ORIGINATOR
 
     def metadata(self, name: str) -> Iterator[str]:
         """The object, the frame and the time system."""

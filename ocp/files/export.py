@@ -13,7 +13,7 @@ from models.frames import eci_to_relative
 from models.truth.flight import Flight
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
-from ocp.files.ccsds import Setting, oem_lines, opm_lines
+from ocp.files.ccsds import ORIGINATOR, Setting, oem_lines, opm_lines
 from ocp.files.writing import replacing, write_csv
 from ocp.plans.plan import PathLike, Plan
 from ocp.statement.epochs import Epoch
@@ -74,6 +74,17 @@ def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
     return coasts
 
 
+def _keep_foreign_messages(paths: Iterable[Path]) -> None:
+    """A chief.opm that is already there may well be the scenario's input."""
+    for path in paths:
+        if path.is_file():
+            with path.open("rb") as file:
+                if ORIGINATOR.encode() not in file.read(4096):
+                    raise InputError(
+                        str(path), "was not written by formation-ocp, so it is kept; choose another folder"
+                    )
+
+
 def _write_lines(path: Path, lines: Iterable[str]) -> None:
     with replacing(path) as file:
         file.writelines(f"{line}\n".encode("ascii") for line in lines)
@@ -97,6 +108,9 @@ def export(plan: Plan, folder: PathLike, options: Options) -> list[Path]:
             (f"deputy-{number}", each.name, each.position_m + each.velocity_m_s, each.burns)
             for number, each in enumerate(plan.deputies, 1)
         ]
+        _keep_foreign_messages(
+            folder / f"{stem}.{kind}" for stem, *_ in satellites for kind in formats if kind != "csv"
+        )
         for index, (stem, name, state, burns) in enumerate(satellites):
             if "opm" in formats:
                 _write_lines(

@@ -248,7 +248,7 @@ def load_plan(path: str | os.PathLike[str], forces: Sequence[Force] = ()) -> Pla
 
     `forces` supplies any Python forces that the plan was refined against, which a file cannot carry.
     """
-    saved = plan_from(parse_json(read_text(Path(path)), str(path)), forces)
+    saved = plan_from(parse_json(read_text(Path(path), limits.PLAN_BYTES), str(path)), forces)
     if "forces" in saved._absent:
         return saved
     flown = saved.replay().plan

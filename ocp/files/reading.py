@@ -25,20 +25,21 @@ PLAIN_CHARACTERS = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
     | dict.fromkeys("\u200b\ufeff\x1a", "")
 )
-_STRING = r'"""(?:[^\\]|\\.)*?"""|\'\'\'.*?\'\'\'|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\''
+# A string that is never closed matches too, so that no text is searched twice.
+_STRING = "|".join([r'"""(?:[^\\]|\\.?)*?(?:"""|\Z)', r"'''.*?(?:'''|\Z)", r'"(?:[^"\\\n]|\\.)*+"?', r"'[^'\n]*+'?"])
 _CURLY = r"[\u201c\u201e][^\u201c\u201d\n]{0,400}+[\u201d\u201c]|\u2018[^\u2018\u2019\n]{0,400}+\u2019"
 _TEXT = re.compile(rf"({_STRING}|{_CURLY}|#[^\n]*+)", re.DOTALL)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
     """A file's text with Unix line ends: UTF-8, UTF-16 or UTF-32, or else Windows-1252."""
     try:
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(str(path), f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(str(path), f"is larger than the limit of {limits.FILE_BYTES:,} bytes")
+    if len(data) > most_bytes:
+        raise InputError(str(path), f"is larger than the limit of {most_bytes:,} bytes")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"

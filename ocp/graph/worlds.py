@@ -40,31 +40,30 @@ def final_anomaly(task: Task, schedules: Schedules) -> float:
 
 
 class ModelWorld:
-    """The mean-element model. `arcs` may be given, as the linear model does."""
+    """The mean-element model."""
 
-    def __init__(
-        self, task: Task, schedules: Schedules, periodic: bool = True, arcs: Sequence[Array] | None = None
-    ) -> None:
+    def __init__(self, task: Task, schedules: Schedules, periodic: bool = True) -> None:
         self.task, self.schedules = task, schedules
         self._theory = THEORIES["calibrated" if periodic else "mean"]
-        self._given_arcs = arcs
 
     @cached_property
     def arcs(self) -> Sequence[Array]:
         """For each member, a row of elements for each coast."""
-        if self._given_arcs is not None:
-            return self._given_arcs
         reference, found = self.task.reference, []
         for member, schedule in zip(self.task.members, self.schedules):
             arcs = [member.arc]
-            for burn in zip(schedule.anomalies, schedule.impulses):
-                arcs.append(reference.element_set.burn(arcs[-1], *burn, reference.elements, reference.body))
+            for anomaly, impulse in zip(schedule.anomalies, schedule.impulses):
+                arcs.append(reference.element_set.burn(arcs[-1], anomaly, impulse, reference.elements, reference.body))
             found.append(np.array(arcs))
         return found
 
+    def arcs_at(self, member: int, fired: Array, anomalies: Array) -> Array:
+        """The arc that is flown at each anomaly."""
+        return self.arcs[member][fired.astype(int)]
+
     def relative(self, member: int, fired: Array, anomalies: Array) -> Array:
         reference = self.task.reference
-        arcs = reference.element_set.to_equinoctial(self.arcs[member], reference.body)[fired.astype(int)]
+        arcs = reference.element_set.to_equinoctial(self.arcs_at(member, fired, anomalies), reference.body)
         return self._theory.relative_state(anomalies, reference.elements, arcs, reference.body)
 
     def bias(self, probe: Probe, anomaly: float, fired: int, value: Array) -> Array:

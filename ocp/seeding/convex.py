@@ -12,6 +12,7 @@ from ocp.graph.scan import scan
 from ocp.graph.trace import part_of
 from ocp.seeding.cone import ConeSolution, solve_cone
 from ocp.seeding.linear import Grid, Linear, Rows
+from ocp.seeding.linear_world import LinearWorld
 from ocp.seeding.path_rows import path_rows
 from ocp.seeding.primer import Primer
 from ocp.seeding.shaping import NEGLIGIBLE, gather
@@ -64,7 +65,7 @@ def _cuts(linear: Linear, columns: Grid, solution: ConeSolution) -> list[Rows]:
     if not convex:
         return []
     burns = Schedule.of(columns.anomalies, solution.impulses[0])
-    world = linear.world((burns.take(burns.sizes > 0.1 * NEGLIGIBLE * solution.cost),))
+    world = LinearWorld(linear, (burns.take(burns.sizes > 0.1 * NEGLIGIBLE * solution.cost),))
     numbers, cuts = linear.trace.path_numbers(linear.packed), []
     for requirement in convex:
         tolerance = part_of(linear.task, 0, requirement.slot)._tolerance()

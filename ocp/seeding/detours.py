@@ -11,10 +11,10 @@ import numpy as np
 from models.formula import Array
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.scan import Scan, scan, states_at
-from ocp.graph.worlds import ModelWorld
 from ocp.seeding.cone import solve_cone
 from ocp.seeding.convex import binding_rows
 from ocp.seeding.linear import Grid, Linear, Rows
+from ocp.seeding.linear_world import LinearWorld
 from ocp.seeding.path_rows import normalised, path_rows
 from ocp.seeding.shaping import gather
 
@@ -55,11 +55,11 @@ class _Sequence:
         nearest = np.abs(fine.anomalies - schedule.anomalies[:, None]).argmin(axis=1)
         return fine.take(np.union1d(fine.thinned(self.stride), nearest))
 
-    def _scans(self, world: ModelWorld) -> dict[int, Scan]:
+    def _scans(self, world: LinearWorld) -> dict[int, Scan]:
         paths = self.linear.trace.tape.paths
         return {index: scan(world, paths[index], self.numbers[index], rough=True) for index in self.tolerances}
 
-    def _planes(self, world: ModelWorld, index: int, found: Scan, side: Array) -> Rows:
+    def _planes(self, world: LinearWorld, index: int, found: Scan, side: Array) -> Rows:
         path, closure = self.linear.trace.tape.paths[index], self.numbers[index][2:]
         lowest = np.argsort(found.minimum_margins)[: 100 if len(path.members) == 1 else 24]
         nodes, margins, push = found.minima.take(lowest), found.minimum_margins[lowest], None
@@ -77,7 +77,7 @@ class _Sequence:
         linear, schedules, near, cuts = self.linear, self.start, set(), list(self.cuts)
         best, previous, last = None, math.inf, None
         for _ in range(_ROUNDS + 1):
-            world = linear.world(schedules)
+            world = LinearWorld(linear, schedules)
             scans = self._scans(world)
             excess = max((-found.lowest / self.tolerances[index] for index, found in scans.items()), default=0)
             if last is not None:
@@ -91,8 +91,9 @@ class _Sequence:
                 alone = len(linear.trace.tape.paths[index].members) == 1
                 if len(found.minima) and (alone or found.lowest < 5000 * self.tolerances[index]):
                     near.add(index)
+            # Built-in equalities are all but linear in the elements; a user's may need a new tangent.
             groups = [
-                linear.equalities(schedules),
+                linear.equalities(schedules if linear.task.has_functions else None),
                 normalised(linear, linear.point_rows(False, schedules)[0]),
             ]
             planes = {k: self._planes(world, k, scans[k], side if last is None else 0 * side) for k in sorted(near)}

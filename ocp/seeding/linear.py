@@ -14,7 +14,6 @@ from ocp.graph.point import Point, Schedule, Schedules
 from ocp.graph.scan import even_anomalies
 from ocp.graph.trace import TARGET, Requirement, part_of, traced
 from ocp.graph.trajectory import SAME_MOMENT_RAD
-from ocp.graph.worlds import ModelWorld
 from ocp.statement.costs import SumOfComponents
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.task import Task
@@ -103,9 +102,9 @@ class Linear:
         self.cuts = np.array([self._cut(anomaly) for anomaly in self.trace.nudge_anomalies(self.packed)])
         self.members = tuple(member for member, _, _ in self.trace.tape.nudges)
         self._searched = np.array([len(each.guesses) > 1 for each in self.trace.tape.variables], dtype=bool)
-        self._arcs = [self._steady_arc(member) for member in range(len(task.members))]
+        self.steady_arcs = [self._steady_arc(member) for member in range(len(task.members))]
         for term, member in enumerate(self.members):
-            self.packed[0, 6 * term] = self._arcs[member][0] - task.members[member].arc[0]
+            self.packed[0, 6 * term] = self.steady_arcs[member][0] - task.members[member].arc[0]
 
     def _steady_arc(self, member: int) -> Array:
         """The coast to linearise about: the deputy's own, less the drift that the burns will have to cancel.
@@ -147,7 +146,7 @@ class Linear:
 
     def influence(self, member: int, anomalies: Array) -> Array:
         """The change of the arc for a unit impulse on each allowed axis."""
-        reference, arc = self.task.reference, self._arcs[member]
+        reference, arc = self.task.reference, self.steady_arcs[member]
         found = reference.element_set.influence(arc, anomalies, reference.elements, reference.body)
         return found * self.task.rules[member].axes
 
@@ -241,14 +240,6 @@ class Linear:
     def changes(self, member: int, schedule: Schedule) -> Array:
         """The change of the arc by each burn."""
         return np.einsum("nij,nj->ni", self.influence(member, schedule.anomalies), schedule.impulses)
-
-    def world(self, schedules: Schedules) -> ModelWorld:
-        """The burns as the linear model flies them."""
-        arcs = [
-            member.arc + np.cumsum(np.vstack((np.zeros(6), self.changes(index, schedule))), axis=0)
-            for index, (member, schedule) in enumerate(zip(self.task.members, schedules))
-        ]
-        return ModelWorld(self.task, schedules, periodic=False, arcs=arcs)
 
     def with_free(self, schedules: Sequence[Schedule]) -> Schedules:
         """The schedules, with values of the free variables that suit their burns."""

@@ -6,13 +6,13 @@ from models.formula import Array, finite
 from ocp.graph.point import Nodes
 from ocp.graph.scan import states_at
 from ocp.graph.tape import Path
-from ocp.graph.worlds import ModelWorld
 from ocp.seeding.linear import Linear, Rows
+from ocp.seeding.linear_world import LinearWorld
 
 
 def path_rows(
     linear: Linear,
-    world: ModelWorld,
+    world: LinearWorld,
     path: Path,
     closure: Array,
     nodes: Nodes,
@@ -23,7 +23,6 @@ def path_rows(
 
     `push` moves the point of tangency of each node, which chooses the side on which to pass an obstacle.
     """
-    reference = linear.task.reference
     anomalies, states = nodes.anomalies(events), states_at(world, path, nodes, events)
     touching = states.copy()
     if push is not None:
@@ -34,7 +33,7 @@ def path_rows(
     for slot, member in enumerate(path.members):
         fired = nodes.fired[:, slot].astype(int)
         arcs = world.arcs[member][fired]
-        by_arc = reference.element_set.relative_state_slope(arcs, anomalies, reference.elements, reference.body)
+        by_arc = world.slopes(member, fired, anomalies)
         slopes.append(np.einsum("nj,njk->nk", gradient[:, 6 * slot : 6 * slot + 6], by_arc))
         need += np.einsum("nk,nk->n", slopes[-1], arcs - linear.task.members[member].arc)
         last_burn = np.append(-np.inf, world.schedules[member].anomalies)[fired]

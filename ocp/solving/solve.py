@@ -1,7 +1,6 @@
 """Problem -> convex seed and bound -> IPOPT -> refinement against the truth -> Plan."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
@@ -12,7 +11,7 @@ import numpy as np
 from models.formula import CASADI_LOCK
 from models.truth.integrator import FlightError
 from ocp import limits
-from ocp.errors import InputError, NoPlanError, OcpWarning
+from ocp.errors import InputError, NoPlanError
 from ocp.graph.ipopt import Controls, Effort
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TooFewBurns, traced
@@ -108,7 +107,7 @@ def _check_functions(task: Task) -> None:
         raise InputError(name_of(task.cost), "a cost must be a single number; sum its parts")
 
 
-def solve(problem: Problem, refining: bool, guess: Any, verbose: bool) -> Plan:
+def solve(problem: Problem, refining: bool, guess: Any = None, verbose: bool = False) -> Plan:
     """See `Problem.solve`."""
     with CASADI_LOCK, np.errstate(all="ignore"):
         task, controls = problem._task(), Controls(verbose=verbose)
@@ -130,7 +129,4 @@ def solve(problem: Problem, refining: bool, guess: Any, verbose: bool) -> Plan:
         final = flown
         if refining:
             final = [refine(each, results[1:], controls) for each, (_, results) in zip(flown, optimum.groups)]
-        plan = assemble(problem, final, flown if refining else None, optimum.slots, optimum.bound)
-    if plan.status != "solved":
-        warnings.warn(f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=3)
-    return plan
+        return assemble(problem, final, flown if refining else None, optimum.slots, optimum.bound)

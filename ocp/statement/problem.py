@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -12,14 +13,14 @@ import numpy as np
 from models.frames import eci_to_relative
 from models.osculating import CALIBRATED
 from ocp import limits
-from ocp.errors import InputError, within
+from ocp.errors import InputError, OcpWarning, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap
-from ocp.statement.costs import LeastTime, SumOfNorms, SumOfSquares
+from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
 from ocp.statement.keys import Key
 from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.path_constraints import MinSeparation, Waypoint
 from ocp.statement.placements import Placement, RelativeState, check_orbit
-from ocp.statement.protocols import BuiltIn, Constraint, Cost, Force, Target
+from ocp.statement.protocols import Constraint, Cost, Force, Target
 from ocp.statement.task import Member, Reference, Task
 
 if TYPE_CHECKING:
@@ -134,7 +135,10 @@ class Problem:
         """
         from ocp.solving.solve import solve
 
-        return solve(self if impulses is None else self.replace(impulses=impulses), refine, guess, verbose)
+        plan = solve(self if impulses is None else self.replace(impulses=impulses), refine, guess, verbose)
+        if plan.status != "solved":
+            warnings.warn(f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=2)
+        return plan
 
     def compare(self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01) -> "Comparison":
         """A plan for each burn count, and the smallest count whose cost is within `tolerance` of the best."""
@@ -214,13 +218,7 @@ class Problem:
             if isinstance(each, Waypoint):
                 key = f"constraints.waypoints.{each._name(each._stem)}"
                 reference.inside(key, each._numbers()[0], each._stem == "time")
-            elif isinstance(each, BuiltIn) and each.NAME in (
-                "target",
-                "norms",
-                "components",
-                "squares",
-                "time",
-            ):
+            elif isinstance(each, Placement) or type(each) in COSTS.values():
                 raise InputError("constraints", f"{each!r} is a cost or a placement, not a constraint")
         if isinstance(self.cost, LeastTime):
             constraints.append(Budget(size_m_s=self.cost._si["budget"]))

@@ -6,7 +6,6 @@ import inspect
 import json
 import math
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from ocp.errors import InputError, NoPlanError, within
 from ocp.files.scenario import problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
 from ocp.files.tables import TABLE_KEYS
+from ocp.solving.solve import solve
 from ocp.statement.keys import find_key
 from ocp.statement.problem import Problem
 from ocp.statement.protocols import Named, name_of
@@ -110,9 +110,7 @@ class Case:
 def run_case(case: Case) -> list[Any]:
     """Solve one case. Whatever goes wrong becomes its row."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            plan = case.problem().solve(refine=case.refine)
+        plan = solve(case.problem(), case.refine)
     except NoPlanError as error:
         return case.row("no_plan", str(error))
     except InputError as error:

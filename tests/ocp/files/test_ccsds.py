@@ -106,6 +106,14 @@ def test_what_cannot_be_honoured_is_refused_by_name(exported, old, new, words, t
         ocp.read_opm(write(tmp_path / "bad.opm", text.replace(old, new, 1)))
 
 
+def test_an_export_replaces_its_own_files_and_no_others(exported, tmp_path):
+    assert exported[0].export(tmp_path, ["opm"]) == exported[0].export(tmp_path, ["opm"])
+    write(tmp_path / "deputy-1.opm", "ORIGINATOR = GSOC")
+    with pytest.raises(ocp.InputError, match="deputy-1.opm: was not written by formation-ocp"):
+        exported[0].export(tmp_path, ["opm"])
+    assert (tmp_path / "deputy-1.opm").read_text() == "ORIGINATOR = GSOC"
+
+
 def test_an_undated_export_says_so(tmp_path):
     with pytest.warns(ocp.OcpWarning, match="no epoch"):
         HOP.solve().export(tmp_path, ["opm"])

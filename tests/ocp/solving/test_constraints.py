@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ocp
+from benchmarks.random_problems import draw
 from tests import reference
 from tests.scenarios import HOP, assert_arrives, dense_ranges
 
@@ -38,6 +39,13 @@ def test_keep_out_on_a_quick_pass_through_the_chief():
 def test_keep_out_with_two_burns_a_whole_turn_apart():
     plan = solved(HOP, ocp.KeepOut(radius_m=200), impulses=2)
     assert len(plan.burns) == 2 and dense_ranges(plan).min() > 199.8
+
+
+def test_keep_out_after_large_late_burns():
+    problem = draw(146).problem.replace(window=ocp.Window(orbits=3), impulses=None)
+    free, plan = problem.solve(), solved(problem, ocp.KeepOut(radius_km=21))
+    assert dense_ranges(free).min() < 18e3 and dense_ranges(plan).min() == pytest.approx(21e3, rel=1e-3)
+    assert plan.cost < 1.2 * free.cost
 
 
 def test_max_range(heo, heo_plan):

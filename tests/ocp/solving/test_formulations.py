@@ -113,7 +113,8 @@ def test_any_expression_is_measured_on_the_truth(heo_plan):
         dense_positions(heo_plan)[:, 2].min(), abs=0.05
     )
     assert heo_plan.evaluate(lambda t: t.elements()[2]) == pytest.approx(np.radians(50), abs=1e-6)
-    assert heo_plan.evaluate(lambda t: t.relative_elements_m()[4:]) == pytest.approx([0, -20e3], abs=5)
+    second_order = 20e3**2 / 42095.7e3  # The default formation is eq. 8 to first order.
+    assert heo_plan.evaluate(lambda t: t.relative_elements_m()[4:]) == pytest.approx([0, -20e3], abs=second_order)
 
 
 @pytest.mark.parametrize(
