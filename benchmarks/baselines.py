@@ -35,22 +35,12 @@ class Multistart:
             "multistart",
             "ipopt",
             program,
-            {
-                "expand": True,
-                "print_time": False,
-                "show_eval_warnings": False,
-                "calc_lam_p": False,
-                "ipopt": options,
-            },
+            {"expand": True, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": options},
         )
 
     def costs(self, problem: ocp.Problem, starts: int, seed: int = 0) -> list[float]:
         """The cost of each random start that converges."""
-        task, count, rng = (
-            problem.replace(impulses=self._count)._task(),
-            self._count,
-            np.random.default_rng(seed),
-        )
+        task, count, rng = (problem.replace(impulses=self._count)._task(), self._count, np.random.default_rng(seed))
         reference, trace = task.reference, self._trace
         weights = np.array(task.weights or [1.0] * count)
         idle = (Schedule(np.full(count, reference.last), np.zeros((count, 3)), weights),)
@@ -62,8 +52,7 @@ class Multistart:
         for _ in range(starts):
             result = self._solver(
                 x0=np.append(
-                    np.sort(rng.uniform(reference.first, reference.last, count)),
-                    rng.normal(0, 0.2, 3 * count),
+                    np.sort(rng.uniform(reference.first, reference.last, count)), rng.normal(0, 0.2, 3 * count)
                 ),
                 p=parameters,
                 lbx=np.append([reference.first] * count, -free),
@@ -91,8 +80,7 @@ def dense_convex(problem: ocp.Problem, points: int = 721) -> Any:
     def solve() -> float:
         impulses = cp.Variable((points, 3))
         program = cp.Problem(
-            cp.Minimize(cp.sum(cp.norm(impulses, axis=1))),
-            [matrix @ cp.vec(impulses, order="C") == rows.need],
+            cp.Minimize(cp.sum(cp.norm(impulses, axis=1))), [matrix @ cp.vec(impulses, order="C") == rows.need]
         )
         return float(program.solve(solver="CLARABEL"))
 

@@ -36,12 +36,7 @@ def classical_to_equinoctial(classical: Expression, body: Expression) -> Express
     a, e, i, raan, argp, anomaly = ca.vertsplit(turned(classical, body))
     perigee, tilt = raan + argp, ca.tan(i / 2)
     return ca.vertcat(
-        a,
-        e * ca.cos(perigee),
-        e * ca.sin(perigee),
-        tilt * ca.cos(raan),
-        tilt * ca.sin(raan),
-        perigee + anomaly,
+        a, e * ca.cos(perigee), e * ca.sin(perigee), tilt * ca.cos(raan), tilt * ca.sin(raan), perigee + anomaly
     )
 
 

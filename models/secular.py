@@ -12,9 +12,7 @@ def secular_rates(a: Expression, e_squared: Expression, cos_i: Expression, body:
     n = ca.sqrt(body[0] / a**3)
     rate = 0.75 * n * body[2] * (body[1] / (a * (1 - e_squared))) ** 2
     return ca.vertcat(
-        -2 * rate * cos_i,
-        rate * (5 * cos_i**2 - 1),
-        n + rate * ca.sqrt(1 - e_squared) * (3 * cos_i**2 - 1),
+        -2 * rate * cos_i, rate * (5 * cos_i**2 - 1), n + rate * ca.sqrt(1 - e_squared) * (3 * cos_i**2 - 1)
     )
 
 

@@ -12,9 +12,7 @@ def below_ceiling(trajectory: ocp.Trajectory) -> object:
 
 
 problem = ocp.example("heo_grow_and_turn").replace(
-    cost=fuel_with_urgency,
-    constraints=[ocp.Named(below_ceiling, "ceiling", "m", tolerance=1.0)],
-    impulses=3,
+    cost=fuel_with_urgency, constraints=[ocp.Named(below_ceiling, "ceiling", "m", tolerance=1.0)], impulses=3
 )
 
 if __name__ == "__main__":

@@ -20,13 +20,7 @@ from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table
 
 _UNDATED = "2000-01-01T12:00:00"
-_BURN_COLUMNS = [
-    "deputy",
-    "burn",
-    "time_s",
-    "chief_true_anomaly_deg",
-    *(f"delta_v_{axis}_m_s" for axis in "rtnxyz"),
-]
+_BURN_COLUMNS = ["deputy", "burn", "time_s", "chief_true_anomaly_deg", *(f"delta_v_{axis}_m_s" for axis in "rtnxyz")]
 _STATE_COLUMNS = ["deputy", "coast", "time_s"] + [
     f"{axis}_{unit}" for axes in ("xyz", "rtn") for unit in ("m", "m_s") for axis in axes
 ]
@@ -58,9 +52,7 @@ def _setting(plan: Plan, given: str | None) -> Setting:
         warnings.warn(f"the scenario has no epoch, so t = 0 is dated {_UNDATED}", OcpWarning, stacklevel=4)
         comments.append("The scenario has no epoch; this one is a placeholder.")
     return Setting(
-        Epoch.parse(given or chief.epoch or _UNDATED, chief.time_system or "UTC"),
-        chief.frame or "GCRF",
-        comments,
+        Epoch.parse(given or chief.epoch or _UNDATED, chief.time_system or "UTC"), chief.frame or "GCRF", comments
     )
 
 
@@ -114,21 +106,13 @@ def export(plan: Plan, folder: PathLike, options: Options) -> list[Path]:
         for index, (stem, name, state, burns) in enumerate(satellites):
             if "opm" in formats:
                 _write_lines(
-                    path(f"{stem}.opm"),
-                    opm_lines(setting, name, state, burns, options.mass_kg, options.isp_s),
+                    path(f"{stem}.opm"), opm_lines(setting, name, state, burns, options.mass_kg, options.isp_s)
                 )
             if "oem" in formats:
                 _write_lines(path(f"{stem}.oem"), oem_lines(setting, name, coasts[index]))
     if "csv" in formats:
         burn_rows = (
-            [
-                each.name,
-                number,
-                burn.time_s,
-                burn.chief_true_anomaly_deg,
-                *burn.delta_v_rtn_m_s,
-                *burn.delta_v_eci_m_s,
-            ]
+            [each.name, number, burn.time_s, burn.chief_true_anomaly_deg, *burn.delta_v_rtn_m_s, *burn.delta_v_eci_m_s]
             for each in plan.deputies
             for number, burn in enumerate(each.burns, 1)
         )

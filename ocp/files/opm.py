@@ -80,8 +80,7 @@ def read_opm(path: str | os.PathLike[str]) -> Orbit:
         raise InputError(f"{source}, REF_FRAME", reason)
     if system not in TIME_SYSTEMS:
         raise InputError(
-            f"{source}, TIME_SYSTEM",
-            f"{printable(system[:40])} cannot be honoured; {suggestion('', TIME_SYSTEMS)}",
+            f"{source}, TIME_SYSTEM", f"{printable(system[:40])} cannot be honoured; {suggestion('', TIME_SYSTEMS)}"
         )
     state = [_number(f"{source}, {keyword}", keyword, *found[keyword]) for keyword in _UNITS]
     if "MAN_EPOCH_IGNITION" in found:
@@ -90,11 +89,7 @@ def read_opm(path: str | os.PathLike[str]) -> Orbit:
         )
     try:
         return Orbit(
-            position_km=state[:3],
-            velocity_km_s=state[3:],
-            epoch=found["EPOCH"][0],
-            time_system=system,
-            frame=frame,
+            position_km=state[:3], velocity_km_s=state[3:], epoch=found["EPOCH"][0], time_system=system, frame=frame
         )
     except InputError as error:
         raise InputError(f"{source}, {error.key}", error.reason) from None

@@ -100,10 +100,7 @@ class _Miss(Table):
 
 
 class _Unrefined(Table):
-    KEYS = (
-        Key("total_delta_v", "m_s", "the total", required=True),
-        Key("miss", "", "the miss", dict, required=True),
-    )
+    KEYS = (Key("total_delta_v", "m_s", "the total", required=True), Key("miss", "", "the miss", dict, required=True))
 
 
 class _Margin(Table):

@@ -79,8 +79,7 @@ def placement_from(value: Any, extra: tuple[Any, ...] = ()) -> Placement:
         kinds[next(kind for kind in PLACEMENTS if key in kind.KEYS)] = name
     if not kinds:
         raise InputError(
-            "",
-            "is empty; give rho_km and alpha_deg, element differences, roe_m, or position_m and velocity_m_s",
+            "", "is empty; give rho_km and alpha_deg, element differences, roe_m, or position_m and velocity_m_s"
         )
     if len(kinds) > 1:
         first, second = list(kinds.values())[:2]

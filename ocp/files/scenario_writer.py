@@ -107,13 +107,7 @@ def scenario_of(problem: Problem) -> dict[str, Any]:
             "drag": drag and drag.to_dict(),
             "fleet": present({"fuel": problem.fuel * (problem.fuel == "worst"), "assign": problem.assign}),
             "deputies": [
-                present(
-                    {
-                        "name": each.name,
-                        **placements(each),
-                        "constraints": _constraint_table(each.constraints)[0],
-                    }
-                )
+                present({"name": each.name, **placements(each), "constraints": _constraint_table(each.constraints)[0]})
                 for each in problem.deputies
             ],
         }

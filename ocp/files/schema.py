@@ -30,12 +30,7 @@ def _value(key: Key, shape: tuple[int, ...]) -> dict[str, Any]:
 
 
 def _object(properties: dict[str, Any], required: Sequence[str] = ()) -> dict[str, Any]:
-    return {
-        "type": "object",
-        "properties": properties,
-        "required": list(required),
-        "additionalProperties": False,
-    }
+    return {"type": "object", "properties": properties, "required": list(required), "additionalProperties": False}
 
 
 def _table(keys: Sequence[Key]) -> dict[str, Any]:

@@ -39,10 +39,7 @@ def _renamed(stem: str, kind: type[BuiltIn], own: str) -> Key:
 class Constraints(Table):
     """[constraints]"""
 
-    KEYS = (
-        *(_renamed(*entry) for entry in CONSTRAINT_STEMS),
-        Key("waypoints", "", "places to pass", dict, shape=(0,)),
-    )
+    KEYS = (*(_renamed(*entry) for entry in CONSTRAINT_STEMS), Key("waypoints", "", "places to pass", dict, shape=(0,)))
 
 
 class Burns(Table):

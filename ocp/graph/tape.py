@@ -42,6 +42,11 @@ class Probe:
     fired: Expression
     value: Expression
 
+    @property
+    def at_arrival(self) -> bool:
+        """Whether it reads mean elements at the arrival. Such a probe has the same key in every trace."""
+        return isinstance(self.key, tuple) and self.key[0] == ("arrival", self.member)
+
 
 @dataclass(frozen=True, eq=False)
 class Path:

@@ -1,7 +1,7 @@
 """A task's cost and requirements as one CasADi graph, built once for each structure."""
 
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,6 +44,11 @@ class Requirement:
     equality: bool
     paths: range
     imposed: bool
+
+
+def row_indices(requirements: Iterable[Requirement]) -> Array:
+    """The rows of some requirements."""
+    return np.array([row for each in requirements for row in range(each.rows.start, each.rows.stop)], dtype=int)
 
 
 class Trace:
@@ -204,13 +209,7 @@ def traced(task: Task, counts: tuple[int, ...] | None, node_counts: tuple[int, .
         tuple(structure(part, member.name) for part in (task.cost, member.target, *member.constraints))
         for member in task.members
     )
-    key = (
-        parts,
-        task.reference.element_set,
-        task.at_last_burn,
-        counts,
-        node_counts if any(node_counts) else (),
-    )
+    key = (parts, task.reference.element_set, task.at_last_burn, counts, node_counts if any(node_counts) else ())
     if key not in _traces:
         _traces[key] = Trace(task, counts, node_counts)
         if len(_traces) > _CACHED_TRACES:

@@ -139,11 +139,7 @@ class Trajectory:
         return self._path(condition, [self], stack([0, math.tau * orbits]), True)
 
     def variable(
-        self,
-        name: str,
-        guess: float | Sequence[float] = 0.0,
-        lower: float = -math.inf,
-        upper: float = math.inf,
+        self, name: str, guess: float | Sequence[float] = 0.0, lower: float = -math.inf, upper: float = math.inf
     ) -> Expression:
         """A further unknown for the solver to choose. A list of guesses is searched."""
         for variable in self._tape.variables:
@@ -191,14 +187,7 @@ class Trajectory:
         time = self.time_at(anomaly)
         chief = coast_classical(tape.chief, time, tape.body)
         place: Hashable = ("arrival", self._index) if moment is None else len(tape.probes)
-        own = Probe(
-            (place, "elements"),
-            "elements",
-            self._index,
-            anomaly,
-            fired,
-            self._set.coast(arc, time, tape.body),
-        )
+        own = Probe((place, "elements"), "elements", self._index, anomaly, fired, self._set.coast(arc, time, tape.body))
         anchor = Probe((place, "anchor"), "anchor", self._index, anomaly, fired, anchor_of(chief, tape.body))
         return tape.probed(own), tape.probed(anchor), chief
 
@@ -210,11 +199,7 @@ class Trajectory:
         return ca.vertcat(difference[0], chief[0] * difference[1:])
 
     def _path(
-        self,
-        condition: Callable[..., Expression],
-        views: list["Trajectory"],
-        span: Expression,
-        after_failure: bool,
+        self, condition: Callable[..., Expression], views: list["Trajectory"], span: Expression, after_failure: bool
     ) -> Expression:
         symbols = [ca.MX.sym("state", 6) for _ in views]
         anomaly, reach = ca.MX.sym("anomaly"), ca.MX.sym("reach", 2)

@@ -37,11 +37,7 @@ def _target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
 
 def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
     """One member's part of a plan."""
-    world, member, schedule = (
-        cast(TruthWorld, flown.world),
-        flown.point.task.members[index],
-        flown.schedules[index],
-    )
+    world, member, schedule = (cast(TruthWorld, flown.world), flown.point.task.members[index], flown.schedules[index])
     burns = tuple(
         Burn(
             float(world.times[index][k]),
@@ -85,11 +81,7 @@ def faults(deputies: Sequence[DeputyPlan], broken: list[str]) -> str:
 
 
 def assemble(
-    problem: Problem,
-    final: Sequence[Inspection],
-    before: Sequence[Inspection] | None,
-    slots: list[int],
-    bound: Bound,
+    problem: Problem, final: Sequence[Inspection], before: Sequence[Inspection] | None, slots: list[int], bound: Bound
 ) -> Plan:
     """`before` holds the unrefined burns as flown, if `final` is refined."""
     names = [deputy.name for deputy in problem._fleet()]

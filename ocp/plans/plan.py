@@ -180,13 +180,7 @@ class Plan:
 
         return plot_primer(self, path)
 
-    def disperse(
-        self,
-        samples: int = 1000,
-        *,
-        seed: int = 0,
-        **errors: float | None,
-    ) -> "Dispersion":
+    def disperse(self, samples: int = 1000, *, seed: int = 0, **errors: float | None) -> "Dispersion":
         """Fly the plan many times with normal errors.
 
         Their standard deviations, per axis, are `size_percent`, `pointing_deg`, `timing_s`, and for the initial

@@ -46,10 +46,7 @@ def _task_of(plan: Plan) -> Task:
         limits.check("final_time_s", (reference.last - reference.first) / math.tau, limits.ORBITS, "orbits")
     members = tuple(
         replace(
-            member,
-            name=each.name,
-            state=np.array(each.position_m + each.velocity_m_s, dtype=float),
-            target=each.target,
+            member, name=each.name, state=np.array(each.position_m + each.velocity_m_s, dtype=float), target=each.target
         )
         for member, each in zip(task.members, plan.deputies)
     )

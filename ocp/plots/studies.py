@@ -62,10 +62,7 @@ def plot_propagation(propagation: Propagation, path: PathLike | None) -> Figure:
 
 def plot_dispersion(dispersion: Dispersion, path: PathLike | None) -> Figure:
     """See `Dispersion.plot`."""
-    quantities = {
-        "miss at arrival [m]": dispersion.miss_m,
-        "closest approach to the chief [m]": dispersion.closest_m,
-    }
+    quantities = {"miss at arrival [m]": dispersion.miss_m, "closest approach to the chief [m]": dispersion.closest_m}
     if dispersion.closest_deputy_m is not None:
         quantities["closest approach to a deputy [m]"] = dispersion.closest_deputy_m
     levels = np.linspace(0, 100, 401)

@@ -84,12 +84,7 @@ def _tracks(replay: Replay, index: int) -> list[Array]:
     during = np.union1d(even_anomalies(reference, reference.first, reference.last, 240, 60), burns)
     fired = np.searchsorted(burns, during, side="right").astype(float)
     marks = world.relative(index, np.arange(1.0, len(burns) + 1), burns) if len(burns) else np.zeros((0, 6))
-    return [
-        coast(0, reference.first),
-        world.relative(index, fired, during),
-        coast(len(burns), reference.last),
-        marks,
-    ]
+    return [coast(0, reference.first), world.relative(index, fired, during), coast(len(burns), reference.last), marks]
 
 
 def plot_transfer(replay: Replay, path: PathLike | None) -> Figure:

@@ -72,12 +72,7 @@ def solve_cone(
         blocks.append(block.reshape(-1, size))
     cones = sum(map(len, blocks)) // (width + 1)
     matrix = np.concatenate([*blocks, np.eye(count, size), -np.eye(size)])
-    limits = [
-        np.tile(np.eye(1, width + 1)[0], cones),
-        np.full(count, PRICE),
-        PRICE * equality,
-        np.zeros(size - count),
-    ]
+    limits = [np.tile(np.eye(1, width + 1)[0], cones), np.full(count, PRICE), PRICE * equality, np.zeros(size - count)]
     solver = clarabel.DefaultSolver(
         _Compressed(np.zeros((size, size))),
         np.concatenate([-need / scale, *caps]).tolist(),

@@ -12,7 +12,7 @@ from models.formula import Array, finite
 from ocp.graph.boxes import boxes
 from ocp.graph.point import Point, Schedule, Schedules
 from ocp.graph.scan import even_anomalies
-from ocp.graph.trace import TARGET, Requirement, part_of, traced
+from ocp.graph.trace import TARGET, Requirement, part_of, row_indices, traced
 from ocp.graph.trajectory import SAME_MOMENT_RAD
 from ocp.statement.costs import SumOfComponents
 from ocp.statement.protocols import BuiltIn
@@ -197,7 +197,7 @@ class Linear:
 
     def linearise(self, packed: Array, equality: bool) -> tuple[Array, Array, Array]:
         """For each row of `packed`: the needs, their slopes by term, and their slopes by unsearched variables."""
-        rows = [row for each in self.requirements(equality) for row in range(each.rows.start, each.rows.stop)]
+        rows = row_indices(self.requirements(equality))
         values = finite(self.trace.values(packed)[1][:, rows])
         slopes = finite(self.trace.slopes(packed)[1][:, rows])
         nudges = slice(0, self.trace.free.start)

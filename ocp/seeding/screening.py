@@ -50,10 +50,7 @@ class Screen:
         self.rules, self.squares = linear.task.rules[0], isinstance(linear.task.cost, SumOfSquares)
         grid, size = self.grid, len(self.grid)
         self.times = linear.task.reference.time(grid.anomalies)
-        self._low, self._high = (
-            np.searchsorted(grid.box, grid.box),
-            np.searchsorted(grid.box, grid.box, "right") - 1,
-        )
+        self._low, self._high = (np.searchsorted(grid.box, grid.box), np.searchsorted(grid.box, grid.box, "right") - 1)
         if moving_end:
             packed = np.repeat(linear.packed, size, axis=0)
             packed[:, linear.trace.x.numel()] = grid.anomalies
@@ -66,10 +63,7 @@ class Screen:
             self._need = (mixing @ need[..., None])[..., 0]
         else:
             rows = linear.equalities()
-            self._effect, self._need = (
-                rows.effect(0, grid.anomalies, grid.influence),
-                np.tile(rows.need, (size, 1)),
-            )
+            self._effect, self._need = (rows.effect(0, grid.anomalies, grid.influence), np.tile(rows.need, (size, 1)))
         self.scale = max(float(np.linalg.norm(self._need, axis=1).mean()), 1e-12)
         self._need = self._need / self.scale
         self.coarse = grid.thinned(3 if size > 40 else 1).astype(float)

@@ -84,8 +84,7 @@ class Seeder:
         if self._least_time:
             budget = task.rules[0].budget
             return sorted(
-                map(self._soonest, self._alternatives),
-                key=lambda each: (max(each.cost, budget), each.linear.end),
+                map(self._soonest, self._alternatives), key=lambda each: (max(each.cost, budget), each.linear.end)
             )[:3]
         if not task.at_last_burn and len(self._alternatives) == 1:
             return [solve_convex(self.linear)]
@@ -189,13 +188,7 @@ class Seeder:
             weights = np.array(self.task.weights or [1.0] * count)[:count]
             found = screen.search(screen.starts(count, found, screen.position_of(promising)), weights)
             for index in np.flatnonzero(np.isfinite(found.costs)).tolist():
-                yield (
-                    float(found.costs[index]) * screen.scale ** (1 + screen.squares),
-                    screen,
-                    found,
-                    index,
-                    weights,
-                )
+                yield (float(found.costs[index]) * screen.scale ** (1 + screen.squares), screen, found, index, weights)
 
     def screened(self) -> Iterator[tuple[float, Schedule]]:
         """Local optima of the linear model with few burns, and their costs, cheapest first."""

@@ -44,13 +44,7 @@ def _fewest(columns: Array, sizes: Array) -> Array:
 
 
 def gather(
-    linear: Linear,
-    member: int,
-    grid: Grid,
-    impulses: Array,
-    binding: Sequence[Rows],
-    saturated: bool,
-    stride: int = 1,
+    linear: Linear, member: int, grid: Grid, impulses: Array, binding: Sequence[Rows], saturated: bool, stride: int = 1
 ) -> Schedule:
     """The fewest burns that do to the `binding` rows what the grid's impulses do."""
     anomalies, box = grid.anomalies, grid.box

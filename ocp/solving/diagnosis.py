@@ -11,7 +11,7 @@ from models.formula import Array
 from models.frames import eci_to_relative
 from models.osculating import CALIBRATED
 from ocp.errors import NoPlanError
-from ocp.graph.ipopt import Controls
+from ocp.graph.controls import Controls
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TARGET, TooFewBurns, part_of
 from ocp.graph.worlds import ModelWorld, final_anomaly

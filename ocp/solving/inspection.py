@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from models.formula import Array, finite
-from ocp.graph.ipopt import variable_scales
 from ocp.graph.point import Point, Schedules
+from ocp.graph.scales import variable_scales
 from ocp.graph.scan import Scan, scan
 from ocp.graph.trace import TARGET, Requirement, Trace, part_of, traced
 from ocp.graph.worlds import World

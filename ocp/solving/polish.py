@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocp.graph.ipopt import SMOOTHING, Controls, Effort, typical_delta_v
+from ocp.graph.controls import Controls, Effort
 from ocp.graph.point import Schedule, Schedules
+from ocp.graph.scales import SMOOTHING, typical_delta_v
 from ocp.seeding.shaping import merged
 from ocp.solving.inspection import Inspection
 from ocp.solving.settle import rank, settle

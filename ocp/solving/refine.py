@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ocp.graph.ipopt import Controls
+from ocp.graph.controls import Controls
 from ocp.seeding.linear import Linear
 from ocp.seeding.seeder import Seeder
 from ocp.solving.inspection import Inspection
@@ -20,11 +20,7 @@ def _replanned(flown: Inspection, controls: Controls) -> Iterator[Inspection | N
     """Search again, with the model's arrival moved by the error that the simulator showed."""
     task = flown.point.task
     if len(task.members) == 1:
-        arrival = {
-            key: bias
-            for key, bias in flown.point.biases.items()
-            if isinstance(key, tuple) and isinstance(key[0], tuple)
-        }
+        arrival = {probe.key: flown.point.biases[probe.key] for probe in flown.trace.tape.probes if probe.at_arrival}
         for found in search(Seeder(replace(task, biases=arrival)), None, controls)[:2]:
             if found.is_met:
                 yield fly_and_correct(task, found.schedules, controls)

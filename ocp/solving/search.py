@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from ocp import limits
-from ocp.graph.ipopt import Controls
+from ocp.graph.controls import Controls
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TooFewBurns
 from ocp.seeding.convex import Convex
@@ -173,10 +173,6 @@ def with_spare_burns(linear: Linear, schedules: Schedules) -> Schedules:
     """Each schedule with up to two more burns, of no size."""
     task = linear.task
     return tuple(
-        fitted(
-            task,
-            member,
-            padded(linear, member, each, min(max(len(each) + 2, 3), task.count or len(each) + 3)),
-        )
+        fitted(task, member, padded(linear, member, each, min(max(len(each) + 2, 3), task.count or len(each) + 3)))
         for member, each in enumerate(schedules)
     )

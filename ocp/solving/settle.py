@@ -12,9 +12,11 @@ import numpy as np
 
 from models.formula import Array
 from models.truth.integrator import FlightError
-from ocp.graph.ipopt import Controls, burn_scales, optimise
+from ocp.graph.controls import Controls
+from ocp.graph.ipopt import optimise
 from ocp.graph.point import Schedules
-from ocp.graph.trace import TooFewBurns, traced
+from ocp.graph.scales import burn_scales
+from ocp.graph.trace import TooFewBurns, row_indices, traced
 from ocp.graph.worlds import ModelWorld, TruthWorld
 from ocp.solving.inspection import Inspection, inspect
 from ocp.solving.nodes import NodeChooser
@@ -45,11 +47,7 @@ def _step(
     point, node_counts = chooser.place(current)
     trace = traced(point.task, current.trace.counts, node_counts)
     stiffer = max(controls.stiffness, 0.03)
-    ladder = [
-        controls,
-        replace(controls, stiffness=stiffer),
-        replace(controls, stiffness=stiffer, elastic=True),
-    ]
+    ladder = [controls, replace(controls, stiffness=stiffer), replace(controls, stiffness=stiffer, elastic=True)]
     for attempt in dict.fromkeys([*ladder, replace(ladder[-1], stiffness=30 * stiffer)]):
         if not controls.effort.has():
             break
@@ -110,10 +108,7 @@ def settle(task: Task, start: Schedules, controls: Controls) -> Inspection | Non
 def _tilt(current: Inspection) -> Array:
     """The truth's derivatives of the equalities less the graph's, by finite differences."""
     trace, task, schedules = current.trace, current.point.task, current.schedules
-    rows = np.array(
-        [row for each in trace.requirements if each.equality for row in range(each.rows.start, each.rows.stop)],
-        dtype=int,
-    )
+    rows = row_indices(each for each in trace.requirements if each.equality)
     x, steps = trace.pack(current.point)[0, : trace.x.numel()], 1e-3 * np.array(burn_scales(current.point))
     middle = (task.reference.first + task.reference.last) / 2
     steps[x[: len(steps)] > middle] *= -1  # Firing points step into the window; for an impulse, either way serves.

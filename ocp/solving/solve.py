@@ -12,7 +12,8 @@ from models.formula import CASADI_LOCK
 from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, NoPlanError
-from ocp.graph.ipopt import Controls, Effort
+from ocp.graph.controls import Controls, Effort
+from ocp.graph.interrupts import interruptible
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.trace import TooFewBurns, traced
 from ocp.plans.assembly import assemble
@@ -109,7 +110,7 @@ def _check_functions(task: Task) -> None:
 
 def solve(problem: Problem, refining: bool, guess: Any = None, verbose: bool = False) -> Plan:
     """See `Problem.solve`."""
-    with CASADI_LOCK, np.errstate(all="ignore"):
+    with CASADI_LOCK, interruptible(), np.errstate(all="ignore"):
         task, controls = problem._task(), Controls(verbose=verbose)
         if any(member.target is None for member in task.members):
             raise InputError("target", "is missing; every deputy needs one before solving")

@@ -49,10 +49,7 @@ class Drag(Table):
 
 def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integrator:
     def acceleration(time: Expression, position: Expression, velocity: Expression) -> Expression:
-        satellite, total = (
-            Satellite(name, time, position, velocity, ca.norm_2(position) - radius),
-            ca.SX(3, 1),
-        )
+        satellite, total = (Satellite(name, time, position, velocity, ca.norm_2(position) - radius), ca.SX(3, 1))
         for force in forces:
             with tracing(name_of(force)):
                 result = force(satellite)

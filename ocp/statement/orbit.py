@@ -36,12 +36,7 @@ class Earth(Table):
     )
 
     def __init__(
-        self,
-        *,
-        mu: float | None = None,
-        radius_m: float | None = None,
-        j2: float | None = None,
-        **other_units: Any,
+        self, *, mu: float | None = None, radius_m: float | None = None, j2: float | None = None, **other_units: Any
     ) -> None:
         self._read(locals())
 

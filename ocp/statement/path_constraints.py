@@ -66,10 +66,7 @@ class PassiveSafety(Sphere):
 
     NAME = "passive_safety"
     CONVEX = False
-    KEYS = (
-        _RADIUS,
-        Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True),
-    )
+    KEYS = (_RADIUS, Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True))
 
     def __init__(self, *, radius_m: float | None = None, orbits: float | None = None, **other_units: Any) -> None:
         self._read(locals())

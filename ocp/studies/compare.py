@@ -34,10 +34,7 @@ class Comparison:
         """The smallest count whose cost is within the tolerance of the best; None if no count is solved."""
         costs = {count: plan.cost for count, plan in self.plans.items() if plan.status == "solved"}
         best = min(costs.values(), default=0.0)
-        return min(
-            (count for count, cost in costs.items() if cost <= best + self.tolerance * abs(best)),
-            default=None,
-        )
+        return min((count for count, cost in costs.items() if cost <= best + self.tolerance * abs(best)), default=None)
 
     def to_list(self) -> list[dict[str, Any]]:
         """The content of a plan file for each count, or the record that there is no plan."""
@@ -64,25 +61,9 @@ class Comparison:
             gap = "-" if plan.gap is None else f"{plan.gap:+.3%}"
             total = f"{plan.total_delta_v_m_s:.6g}"
             rows.append(
-                [
-                    str(count),
-                    plan.status,
-                    str(used),
-                    total,
-                    *[f"{plan.cost:.6g}"] * costed,
-                    gap,
-                    str(plan.miss),
-                ]
+                [str(count), plan.status, str(used), total, *[f"{plan.cost:.6g}"] * costed, gap, str(plan.miss)]
             )
-        header = [
-            "at most",
-            "status",
-            "burns used",
-            "delta-v [m/s]",
-            *["cost"] * costed,
-            "gap to bound",
-            "miss",
-        ]
+        header = ["at most", "status", "burns used", "delta-v [m/s]", *["cost"] * costed, "gap to bound", "miss"]
         notes = [printable(f"{count}: {error}") for count, error in self.failures.items()]
         if self.recommended is not None:
             notes.append(f"Fewest within {100 * self.tolerance:g}% of the best: {counted(self.recommended, 'burn')}.")

@@ -56,8 +56,7 @@ class Propagation:
         first, last = anomaly_at([0.0, reference.end_time], chief, body)
         if points is None:
             points = min(
-                max(round(_POINTS_PER_ORBIT * (last - first) / math.tau), 20) + 1,
-                limits.SAMPLES // len(starts),
+                max(round(_POINTS_PER_ORBIT * (last - first) / math.tau), 20) + 1, limits.SAMPLES // len(starts)
             )
         limits.whole_number("points", points, 2, limits.SAMPLES // len(starts), "points")
         anomalies = np.linspace(first, last, points)
@@ -118,13 +117,7 @@ class Propagation:
 
     def save_csv(self, path: PathLike) -> None:
         """Write a row for each deputy and time: the analytic state, and its error."""
-        header = [
-            "deputy",
-            "time_s",
-            "chief_true_anomaly_deg",
-            *_COLUMNS,
-            *(f"error_{name}" for name in _COLUMNS),
-        ]
+        header = ["deputy", "time_s", "chief_true_anomaly_deg", *_COLUMNS, *(f"error_{name}" for name in _COLUMNS)]
         rows = (
             [name, *row.tolist()]
             for name, model, truth in zip(self.names, self.states, self.truth_states)

@@ -39,12 +39,7 @@ def section(folder: Path) -> str:
         ]
         by_count.append([case.name, *cells, comparison.recommended])
         assert plan.unrefined is not None
-        costs = (
-            case.linear_m_s,
-            plan.lower_bound_m_s,
-            plan.unrefined.total_delta_v_m_s,
-            plan.total_delta_v_m_s,
-        )
+        costs = (case.linear_m_s, plan.lower_bound_m_s, plan.unrefined.total_delta_v_m_s, plan.total_delta_v_m_s)
         misses = (f"{plan.unrefined.miss.position_m:.3f}", f"{1e3 * plan.miss.position_m:.2f}")
         free.append([case.name, len(plan.burns), *(f"{cost:.5g}" for cost in costs), *misses])
     return page(
@@ -57,16 +52,6 @@ def section(folder: Path) -> str:
         "Costs are in m/s. The dense-grid optimum was computed separately. The bound is for the linearised "
         "problem, so a plan can fall slightly under it.",
         table(
-            [
-                "Case",
-                "Burns",
-                "Dense-grid optimum",
-                "Bound",
-                "Plan",
-                "Refined",
-                "Miss [m]",
-                "Refined miss [mm]",
-            ],
-            free,
+            ["Case", "Burns", "Dense-grid optimum", "Bound", "Plan", "Refined", "Miss [m]", "Refined miss [mm]"], free
         ),
     )

@@ -24,10 +24,7 @@ def _draw_costs(path: Path, chief: ocp.Orbit, rho_km: float, tables: dict[int, i
             problems = [paper.reconfiguration(chief, (rho_km, start), (2 * rho_km, alpha)) for alpha in _PHASES_DEG]
             costs = [problem.solve(refine=False).total_delta_v_m_s for problem in problems]
             panel.plot(_PHASES_DEG, costs, line, color=colour, label=f"ours, from phase {start} deg")
-        for reaches, marker, label in (
-            (True, "o", "printed"),
-            (False, "x", "printed, but misses its target"),
-        ):
+        for reaches, marker, label in ((True, "o", "printed"), (False, "x", "printed, but misses its target")):
             for start, number in tables.items():
                 rows = [row for row in paper.rows() if row.table == number and row.reaches_target == reaches]
                 if rows:

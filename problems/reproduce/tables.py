@@ -121,14 +121,7 @@ def _save(path: Path, results: list[_Result]) -> None:
         rows.append([row.table, row.alpha_deg, *printed, row.total_m_s, *rounded, round(each.miss_m), each.verdict])
     write_csv(
         path,
-        [
-            "table",
-            "alpha_deg",
-            *(f"printed_{name}" for name in names),
-            *names,
-            "printed_miss_a_de_m",
-            "reproduces",
-        ],
+        ["table", "alpha_deg", *(f"printed_{name}" for name in names), *names, "printed_miss_a_de_m", "reproduces"],
         rows,
     )
 
@@ -169,8 +162,5 @@ def section(folder: Path) -> str:
         "the same from phase 90 deg",
     )
     for number, title in enumerate(titles, 1):
-        blocks += [
-            f"### Table {number}: {title}",
-            _listing([each for each in results if each.row.table == number]),
-        ]
+        blocks += [f"### Table {number}: {title}", _listing([each for each in results if each.row.table == number])]
     return page(*blocks)

@@ -169,13 +169,7 @@ class Grid:
         axes = json.dumps(list(self.axes.items()), default=str)
         functions = {role: list(map(_signature, parts)) for role, parts in self._functions.items()}
         digest = hashlib.sha256(axes.encode()).hexdigest()
-        return {
-            "format": 1,
-            "scenario": self._scenario,
-            "functions": functions,
-            "refine": self._refine,
-            "grid": digest,
-        }
+        return {"format": 1, "scenario": self._scenario, "functions": functions, "refine": self._refine, "grid": digest}
 
 
 def _signature(part: Any) -> str:

@@ -35,8 +35,7 @@ class Journal:
             case = line.partition(b",")[0]
             if not case.isdigit() or int(case) >= len(grid):
                 raise InputError(
-                    f"{file.name}, line {number}",
-                    "is not a row of this sweep; remove it, or choose another folder",
+                    f"{file.name}, line {number}", "is not a row of this sweep; remove it, or choose another folder"
                 )
             self.offsets[int(case)] = end
             end += len(line)
@@ -59,18 +58,13 @@ class Journal:
 
 def _claim(folder: Path, grid: Grid) -> None:
     """Start a new table, or check that the one there belongs to the same sweep."""
-    identity, table, marker = (
-        json.loads(json.dumps(grid.identity())),
-        folder / TABLE_NAME,
-        folder / IDENTITY_NAME,
-    )
+    identity, table, marker = (json.loads(json.dumps(grid.identity())), folder / TABLE_NAME, folder / IDENTITY_NAME)
     if marker.exists() or table.exists():
         try:
             earlier = dict(json.loads(marker.read_bytes()))
         except (OSError, ValueError, TypeError):
             raise InputError(
-                str(folder),
-                f"holds a {TABLE_NAME} or {IDENTITY_NAME} that no sweep wrote; choose another folder",
+                str(folder), f"holds a {TABLE_NAME} or {IDENTITY_NAME} that no sweep wrote; choose another folder"
             ) from None
         changed = [key for key in identity if earlier.get(key) != identity[key]]
         if changed:

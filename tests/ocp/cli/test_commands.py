@@ -25,14 +25,7 @@ def test_the_plan_has_the_documented_shape(run):
     plan = run("solve", write("heo.toml", HEO_TEXT), "--impulses", 3, "--no-refine", "--out", "out", "--json").json
     (deputy,) = plan["deputies"]
     assert plan == json.loads(Path("out/plan.json").read_text()) and plan["format"] == 1
-    assert {
-        "status",
-        "total_delta_v_m_s",
-        "lower_bound_m_s",
-        "final_time_s",
-        "chief",
-        "scenario",
-    } <= plan.keys()
+    assert {"status", "total_delta_v_m_s", "lower_bound_m_s", "final_time_s", "chief", "scenario"} <= plan.keys()
     assert {"time_s", "chief_true_anomaly_deg", "delta_v_rtn_m_s", "delta_v_eci_m_s"} <= deputy["burns"][0].keys()
     assert len(deputy["burns"]) == 3 and deputy["miss"]["position_m"] > 10
     assert sorted(os.listdir("out")) == ["plan.json", "primer.png", "transfer.png"]
@@ -119,10 +112,7 @@ def test_a_name_stays_text_everywhere(run, tmp_path):
 def test_ctrl_c_stops_a_solve(tmp_path, delay):
     write(tmp_path / "slow.toml", HEO_TEXT.replace("orbits = 1", "orbits = 2\n[constraints]\nkeep_out_km = 9"))
     with subprocess.Popen(
-        [*OCP, "solve", "slow.toml", "--verbose"],
-        cwd=tmp_path,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
+        [*OCP, "solve", "slow.toml", "--verbose"], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
         process.stderr.read(1)  # IPOPT has started.
         time.sleep(delay)

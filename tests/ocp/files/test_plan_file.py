@@ -70,10 +70,7 @@ def test_an_edit_that_has_no_effect_is_pointed_out(heo_plan, tmp_path):
         (lambda plan: plan["deputies"][0]["burns"][0].update(time_s=1e9), r"burns\[1\].time_s: is after"),
         (lambda plan: plan["deputies"][0]["burns"][0].update(time_s=float("nan")), "must be finite"),
         (lambda plan: plan["deputies"][0]["burns"][0].update(tim_s=1), "did you mean time_s"),
-        (
-            lambda plan: plan["deputies"][0]["burns"][0].update(delta_v_rtn_m_s=[0, -1500, 0]),
-            "hits the Earth",
-        ),
+        (lambda plan: plan["deputies"][0]["burns"][0].update(delta_v_rtn_m_s=[0, -1500, 0]), "hits the Earth"),
     ],
 )
 def test_a_broken_plan_is_named(heo_plan, change, words, tmp_path):

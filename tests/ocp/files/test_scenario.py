@@ -85,42 +85,22 @@ def test_a_windows_code_page(tmp_path):
         ("a_km = 42095.7", "a_km = 1" + "0" * 5000, "too many digits"),
         ("raan_deg", "rann_deg", "chief.rann_deg: unknown key; did you mean raan_deg"),
         ("i_deg = 50", "i_rad = 50", "chief.i_rad: must lie from 0 to 180 deg"),
-        (
-            "i_deg = 50",
-            "i_deg = 50\ntrue_anomaly_deg = 5",
-            "true_anomaly_deg: cannot be given with mean_anomaly_deg",
-        ),
+        ("i_deg = 50", "i_deg = 50\ntrue_anomaly_deg = 5", "true_anomaly_deg: cannot be given with mean_anomaly_deg"),
         ("[target]", "[traget]", "traget: unknown table or key; did you mean target"),
         ("rho_km = 20", "rho_km = 20\nda_m = 5", "two forms"),
         ("rho_km = 20\nalpha_deg = 90", "da_km = -9000", "target.da_km.*perigee is below the surface"),
-        (
-            "rho_km = 20\nalpha_deg = 90",
-            "roe_m = [0, 1,5, 0, 0, 0, 0]",
-            "target.roe_m: needs 6 values.*decimal comma",
-        ),
+        ("rho_km = 20\nalpha_deg = 90", "roe_m = [0, 1,5, 0, 0, 0, 0]", "target.roe_m: needs 6 values.*decimal comma"),
         ("orbits = 1", "orbits = 0", "window.orbits: must be above 0"),
         ("orbits = 1", "duration_s = 1e-12", "window.duration_s: the window is empty"),
         ("orbits = 1", "orbits = 1e6", "window.orbits: .*limit of 200"),
         ("orbits = 1", "duration_h = 1e9", "window.duration_h: .*limit of 200"),
-        (
-            "orbits = 1",
-            "[burns]\ncount = 3\nweights = [1, 2]",
-            "burns.weights: there are 2 weights for a count of 3",
-        ),
+        ("orbits = 1", "[burns]\ncount = 3\nweights = [1, 2]", "burns.weights: there are 2 weights for a count of 3"),
         ("orbits = 1", "[burns]\ncount = 100000", "burns.count: .*limit of 100"),
         ("orbits = 1", "[earth]\nmu = 398600.4", "earth.mu: .*m\\^3/s\\^2"),
         ("orbits = 1", '[constraints]\naxes = ["T", "Z"]', "constraints.axes: 'Z' is not known"),
-        (
-            "orbits = 1",
-            "[constraints]\nno_burn_s = [[9, 5]]",
-            "constraints.no_burn_s: each interval must end after",
-        ),
+        ("orbits = 1", "[constraints]\nno_burn_s = [[9, 5]]", "constraints.no_burn_s: each interval must end after"),
         ("orbits = 1", "[constraints]\nno_burn_s = [5, 9]", "constraints.no_burn_s: must be a list of lists"),
-        (
-            "orbits = 1",
-            "[constraints]\nfiring_times_h = [99]",
-            "constraints.firing_times_h: lies outside the window",
-        ),
+        ("orbits = 1", "[constraints]\nfiring_times_h = [99]", "constraints.firing_times_h: lies outside the window"),
         ("orbits = 1", "[constraints]\npassive_safety_orbits = 2", "needs keep_out_m"),
         ("orbits = 1", "x = " + "[" * 5000, "levels of nesting"),
         ("orbits = 1", "x" + ".x" * 5000 + " = 1", "levels of nesting"),
@@ -148,16 +128,8 @@ def test_the_published_schema_is_current_and_agrees_with_the_reader():
     schema = scenario_schema()
     assert json.loads((ROOT / "docs" / "scenario.schema.json").read_text()) == schema
     jsonschema.Draft7Validator.check_schema(schema)
-    for text in [
-        *example_texts().values(),
-        NAMED,
-        (reference.DATA / "format_1" / "every_table.toml").read_text(),
-    ]:
+    for text in [*example_texts().values(), NAMED, (reference.DATA / "format_1" / "every_table.toml").read_text()]:
         jsonschema.validate(tomllib.loads(text), schema)
-    for old, new in (
-        ("raan_deg", "rann_deg"),
-        ("orbits = 1", "orbits = 0"),
-        ("rho_km = 10", 'rho_km = "free"'),
-    ):
+    for old, new in (("raan_deg", "rann_deg"), ("orbits = 1", "orbits = 0"), ("rho_km = 10", 'rho_km = "free"')):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(tomllib.loads(HEO_TEXT.replace(old, new)), schema)

@@ -29,8 +29,7 @@ def test_keep_out_at_high_eccentricity(heo, heo_plan):
 def test_keep_out_on_a_quick_pass_through_the_chief():
     problem = HOP.replace(start=ocp.RelativeState(position_m=[0, 0, 3000], velocity_m_s=[0, 0, 0]))
     problem = problem.replace(
-        target=ocp.RelativeState(position_m=[0, 0, -3100], velocity_m_s=[0, 0, 0]),
-        window=ocp.Window(orbits=0.5),
+        target=ocp.RelativeState(position_m=[0, 0, -3100], velocity_m_s=[0, 0, 0]), window=ocp.Window(orbits=0.5)
     )
     assert dense_ranges(problem.solve(), points=40_000).min() < 10
     assert dense_ranges(solved(problem, ocp.KeepOut(radius_m=30)), points=40_000).min() == pytest.approx(30, rel=1e-3)
@@ -141,11 +140,7 @@ def test_waypoint(velocity):
     ("constraints", "count", "conflicts"),
     [
         ([ocp.KeepOut(radius_m=400)], None, {"keep_out", "start"}),
-        (
-            [ocp.KeepOut(radius_m=200), ocp.Waypoint(time_s=2000, position_m=[50, 0, 0])],
-            None,
-            {"keep_out", "waypoint"},
-        ),
+        ([ocp.KeepOut(radius_m=200), ocp.Waypoint(time_s=2000, position_m=[50, 0, 0])], None, {"keep_out", "waypoint"}),
         ([ocp.MaxBurn(size_m_s=0.01), ocp.ThrustAxes("RTN")], 4, {"max_burn", "burns.count"}),
         (
             [ocp.MaxBurn(size_m_s=0.01), ocp.MinGap(gap_s=2000), ocp.NoBurn(times_s=[[5, 9]])],

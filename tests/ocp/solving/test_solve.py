@@ -1,10 +1,14 @@
+import contextlib
+import signal
+
 import numpy as np
 import pytest
 
 import ocp
 from benchmarks.baselines import Multistart
 from benchmarks.random_problems import draw
-from ocp.graph import ipopt, trace
+from ocp.graph import trace
+from ocp.graph.program import Program
 from ocp.solving import solve as solving
 from tests.scenarios import HOP, LEO, assert_arrives, at_rest
 
@@ -40,7 +44,7 @@ def test_the_program_has_four_variables_a_burn_and_is_built_once(heo, monkeypatc
     heo.solve(4)
     (program,) = (each for key, each in trace.traced(heo._task(), (4,)).solvers.items() if not any(key))
     assert (program.solver.size1_in("x0"), program.equal.sum()) == (16, 6)
-    for builder in (ipopt._Program, trace.Trace):
+    for builder in (Program, trace.Trace):
         monkeypatch.setattr(builder, "__init__", lambda *_: pytest.fail("a graph was built again"))
     other = heo.replace(
         chief=ocp.Orbit(a_km=42000, e=0.81, i_deg=51, true_anomaly_deg=104),
@@ -110,8 +114,8 @@ def test_a_plan_that_cannot_be_made_to_arrive_says_so():
 
 
 def test_an_unconverged_solve_is_never_a_plan(heo, monkeypatch):
-    solve = ipopt._Program.solve
-    monkeypatch.setattr(ipopt._Program, "solve", lambda *args, **inputs: (solve(*args, **inputs)[0], False, 1))
+    solve = Program.solve
+    monkeypatch.setattr(Program, "solve", lambda *args, **inputs: (solve(*args, **inputs)[0], False, 1))
     with pytest.raises(ocp.NoPlanError):
         heo.solve(2)
 
@@ -134,3 +138,14 @@ def test_the_solver_is_silent_and_ignores_a_stray_options_file(tmp_path, monkeyp
     assert capfd.readouterr() == ("", "")
     HOP.solve(verbose=True)
     assert "Optimal Solution Found" in capfd.readouterr().out
+
+
+def test_ctrl_c_ends_a_solve_even_if_something_swallows_it():
+    def swallowing(trajectory):
+        with contextlib.suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+        return []
+
+    with pytest.raises(KeyboardInterrupt):
+        HOP.replace(constraints=[swallowing]).solve()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler and HOP.solve().status == "solved"

@@ -62,10 +62,7 @@ def test_mean_differences_are_exact_without_j2():
         (lambda: HOP.solve(guess=[900]), "guess: lies outside the window"),
         (lambda: HOP.solve(guess="soon"), "guess: must be"),
         (lambda: ocp.Problem(LEO, deputies=[ocp.Deputy("a", HOP.start)] * 2), "used twice"),
-        (
-            lambda: HOP.replace(chief=ocp.Orbit(a_km=7000, e=0, i_deg=9), elements="classical"),
-            "model.elements",
-        ),
+        (lambda: HOP.replace(chief=ocp.Orbit(a_km=7000, e=0, i_deg=9), elements="classical"), "model.elements"),
     ],
 )
 def test_mistakes_are_named(make, words):

@@ -13,11 +13,7 @@ def test_the_cost_never_rises_with_the_count(seed):
 
 
 def test_the_recommendation_follows_the_tolerance(heo):
-    assert [heo.compare([2, 3, 4], tolerance=tolerance).recommended for tolerance in (0.05, 0.01, 0.001)] == [
-        2,
-        3,
-        4,
-    ]
+    assert [heo.compare([2, 3, 4], tolerance=tolerance).recommended for tolerance in (0.05, 0.01, 0.001)] == [2, 3, 4]
 
 
 def test_a_count_with_no_plan_is_a_row(heo, tmp_path):

@@ -7,13 +7,7 @@ import ocp
 from tests import reference
 from tests.scenarios import HOP, LEO, at_rest, dense_positions, dense_ranges
 
-SIGMAS = {
-    "size_percent": 0.1,
-    "pointing_deg": 0.05,
-    "timing_s": 0.5,
-    "position_m": 0.01,
-    "velocity_m_s": 1e-5,
-}
+SIGMAS = {"size_percent": 0.1, "pointing_deg": 0.05, "timing_s": 0.5, "position_m": 0.01, "velocity_m_s": 1e-5}
 
 
 def one_sigma_changes(deputy, name):
@@ -70,14 +64,7 @@ def test_a_seed_repeats(heo_plan):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {"samples": 0},
-        {"samples": 10**9},
-        {"seed": -1},
-        {"timing_s": 1e9},
-        {"size_percent": np.nan},
-        {"size": 1},
-    ],
+    [{"samples": 0}, {"samples": 10**9}, {"seed": -1}, {"timing_s": 1e9}, {"size_percent": np.nan}, {"size": 1}],
 )
 def test_bad_options_are_named(heo_plan, options):
     with pytest.raises(ocp.InputError, match=next(iter(options))):

@@ -6,9 +6,7 @@ from problems import paper
 from tests import reference
 
 MOLNIYA = ocp.Problem(
-    ocp.Orbit(a_km=26560, e=0.72, i_deg=63.435, argp_deg=270),
-    ocp.Formation(rho_km=20),
-    window=ocp.Window(orbits=10),
+    ocp.Orbit(a_km=26560, e=0.72, i_deg=63.435, argp_deg=270), ocp.Formation(rho_km=20), window=ocp.Window(orbits=10)
 )
 # The largest error in metres for phases 0 and 90 deg, from a separate implementation of the three models.
 ERRORS = {
