@@ -18,6 +18,7 @@ from ocp.statement.costs import SumOfSquares
 
 _SETS_PER_ORBIT = 1500
 _SURVIVORS = 32
+_BURNS_PER_BATCH = 30_000  # Keeps memory flat in long windows.
 _QUICK_PRICES = (10.0, 20.0, 30.0, 30.0)
 _THOROUGH_PRICES = (*np.geomspace(30, 3000, 14), *[3000.0] * 8)
 
@@ -149,8 +150,10 @@ class Screen:
         budget = int(_SETS_PER_ORBIT * orbits)
         if count == 1:
             return np.arange(len(self.grid), dtype=float)[:, None]
-        if math.comb(len(self.coarse), count) <= (budget if count == 2 else 300):
-            return np.array(list(itertools.combinations_with_replacement(self.coarse, count))[::-1][: 2 * budget])
+        if self.rules.fixed and 0 < math.comb(len(self.coarse), count) <= budget:
+            return np.array(list(itertools.combinations(self.coarse, count)))
+        if math.comb(len(self.coarse) + count - 1, count) <= (budget if count == 2 else 500):
+            return np.array(list(itertools.combinations_with_replacement(self.coarse, count)))
         sets = [rng.choice(self.coarse, (budget if count == 2 else int(100 * orbits), count))]
         if len(promising):
             sets.append(rng.choice(promising, (150, count)))
@@ -166,7 +169,9 @@ class Screen:
         """Distinct local optima, cheapest first."""
 
         def descend(positions: Array) -> Sets:
-            survivors = self.improve(positions, weights, _QUICK_PRICES).best(_SURVIVORS, 2.0)
+            batches = np.array_split(positions, math.ceil(positions.size / _BURNS_PER_BATCH))
+            quick = [self.improve(batch, weights, _QUICK_PRICES).best(_SURVIVORS, 2.0) for batch in batches]
+            survivors = sum(quick[1:], quick[0]).best(_SURVIVORS, 2.0)
             return self.improve(survivors.positions, weights, _THOROUGH_PRICES)
 
         found = descend(starts)

@@ -34,6 +34,11 @@ def test_searches_are_no_worse_than_multistart_and_repeat(changes):
     assert plan.to_dict() == problem.solve(refine=False).to_dict()
 
 
+def test_more_weighted_burns_than_the_coarse_grid_has_points(heo):
+    plan = heo.replace(weights=[2.0] * 10 + [1.0] * 20).solve(refine=False)
+    assert plan.cost == pytest.approx(2.7915, rel=0.002) and {burn.weight for burn in plan.burns} == {1}
+
+
 def test_a_dear_burn_is_left_out(heo):
     plan = heo.replace(weights=[1, 50, 1]).solve(refine=False)
     assert [burn.weight for burn in plan.burns] == [1, 1]
