@@ -162,7 +162,7 @@ def _deputy(table: _Deputy, problem: Problem, final_time: float) -> DeputyPlan:
     if "chosen_target" in table._si:
         with within("chosen_target"):
             target = placement_from(table._si["chosen_target"])
-    if target is None or None in target._entries():
+    if target is None or target._has_free_parts():
         raise InputError("chosen_target", "is missing, and the scenario does not fix the target")
     number_key = Key("variables", "", "")
     variables = {

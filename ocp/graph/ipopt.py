@@ -11,11 +11,9 @@ from ocp.graph.controls import Controls
 from ocp.graph.point import Point, Schedules
 from ocp.graph.program import ROW_TOLERANCE, Program
 from ocp.graph.scales import SMOOTHING, typical_delta_v, variable_scales
-from ocp.graph.trace import Trace, part_of, row_indices
+from ocp.graph.trace import Tolerances, Trace, part_of, row_indices
 from ocp.statement.burn_constraints import BurnConstraint
 from ocp.statement.protocols import name_of
-
-Tolerances = dict[tuple[int, int], float]  # The violation allowed for each (member, slot)
 
 _EDGE_RAD = 1e-4
 _STIFFEST = 1e3  # Beyond this, the cost is weakened instead.

@@ -19,6 +19,7 @@ from ocp.statement.protocols import BuiltIn, name_of
 from ocp.statement.task import Task
 
 COST, TARGET = -2, -1  # Slots of a member's parts; constraints count from 0.
+Tolerances = dict[tuple[int, int], float]  # The violation allowed for each (member, slot)
 _CACHED_TRACES = 48
 _MOST_BURNS_EXPANDED = 8  # Beyond this, a scalar graph takes longer to build than it saves.
 

@@ -28,8 +28,7 @@ def aim(world: TruthWorld, target: Placement) -> Array:
 def _target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
     world, target = cast(TruthWorld, flown.world), flown.point.task.members[index].target
     if not isinstance(target, Placement):
-        rows = [each for each in flown.trace.requirements if (each.member, each.slot) == (index, TARGET)]
-        return target, Miss(max((-flown.margin(each) for each in rows), default=0.0), None)
+        return target, Miss(flown.target_error(index), None)
     target = target._chosen(dict(flown.schedules[index].free))
     error = eci_to_relative(world.chief_at(world.end)[1], world.flights[index].final_state) - aim(world, target)
     return target, Miss(float(np.linalg.norm(error[:3])), float(np.linalg.norm(error[3:])))

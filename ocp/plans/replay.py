@@ -22,7 +22,7 @@ from ocp.graph.trace import TooFewBurns
 from ocp.graph.trajectory import Trajectory
 from ocp.graph.worlds import TruthWorld
 from ocp.plans.assembly import deputy_plan, faults, margins_of, total_cost
-from ocp.plans.plan import ARRIVAL_M, Miss, PathLike, Plan
+from ocp.plans.plan import ARRIVAL_M, ARRIVAL_M_S, Miss, PathLike, Plan
 from ocp.solving.fleet import Coupling
 from ocp.solving.inspection import inspect
 from ocp.statement.placements import RelativeState
@@ -103,7 +103,7 @@ class Replay:
             not new.miss.position_m < old.miss.position_m + ARRIVAL_M for new, old in zip(deputies, source.deputies)
         )
         worse |= any(
-            (new.miss.velocity_m_s or 0) > (old.miss.velocity_m_s or math.inf) * 1.01 + 1e-5
+            (new.miss.velocity_m_s or 0) > (old.miss.velocity_m_s or math.inf) * 1.01 + ARRIVAL_M_S
             for new, old in zip(deputies, source.deputies)
         )
         message = faults(deputies, broken) if source.refined or worse else source.message

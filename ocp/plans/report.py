@@ -29,7 +29,7 @@ def _deputy_section(plan: Plan, deputy: DeputyPlan) -> str:
     lines.append(_burn_table(deputy))
     stated = next(each.target for each in plan.problem._fleet() if each.name == deputy.slot)
     chosen = dict(deputy.variables)
-    if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and None in stated._entries():
+    if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and stated._has_free_parts():
         chosen |= deputy.target.to_dict()
     if chosen:
         lines.append(printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items())))

@@ -11,6 +11,7 @@ import numpy as np
 from models.formula import Array
 from ocp.graph.point import Schedule, Schedules
 from ocp.graph.scan import Scan, scan, states_at
+from ocp.graph.trace import Tolerances
 from ocp.seeding.cone import solve_cone
 from ocp.seeding.convex import binding_rows
 from ocp.seeding.linear import Grid, Linear, Rows
@@ -26,9 +27,7 @@ _SIDES = np.array([[0, 0, 0], [1, 0, 0], [0, 0, 1], [-1, 0, 0], [0, 0, -1], [0, 
 class _Sequence:
     """The firing points and path constraints that all starts share."""
 
-    def __init__(
-        self, linear: Linear, start: Schedules, tolerances: dict[tuple[int, int], float], cuts: Sequence[Rows]
-    ) -> None:
+    def __init__(self, linear: Linear, start: Schedules, tolerances: Tolerances, cuts: Sequence[Rows]) -> None:
         self.linear, self.cuts = linear, list(cuts)
         self.numbers = linear.trace.path_numbers(linear.packed)
         self.tolerances = {
@@ -122,9 +121,7 @@ def _on_grid(grid: Grid, schedule: Schedule) -> Array:
     return impulses
 
 
-def detours(
-    linear: Linear, start: Schedules, tolerances: dict[tuple[int, int], float], cuts: Sequence[Rows] = ()
-) -> list[Schedules]:
+def detours(linear: Linear, start: Schedules, tolerances: Tolerances, cuts: Sequence[Rows] = ()) -> list[Schedules]:
     """Seeds of distinct cost, cheapest first. `cuts` are known tangent planes of convex constraints."""
     sequence = _Sequence(linear, start, tolerances, cuts)
     obstacles = any(not linear.is_convex(each) for each in linear.requirements(False, paths=True))

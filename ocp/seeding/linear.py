@@ -233,7 +233,13 @@ class Linear:
 
     def equalities(self, about: Schedules | None = None) -> Rows:
         """The equalities, whitened, with whatever a free variable can absorb taken out."""
-        rows, free = self.raw if about is None else self.point_rows(True, about)
+        return self._coast_equalities if about is None else self._whitened(*self.point_rows(True, about))
+
+    @cached_property
+    def _coast_equalities(self) -> Rows:
+        return self._whitened(*self.raw)
+
+    def _whitened(self, rows: Rows, free: Array) -> Rows:
         mixing = self.whitening(rows)
         return rows.mixed(without_free(mixing @ free) @ mixing)
 

@@ -180,12 +180,19 @@ class Seeder:
             return range(min(2, most) if most <= 6 else most, min(most, _MOST_SCREENED_BURNS) + 1)
         return range(most, most + 1)
 
+    def _can_screen(self) -> bool:
+        """Whether there is somewhere to burn, and something for the burns to do."""
+        return bool(len(self.linear.grids[0]) and len(self.linear.equalities()))
+
+    def _weights(self, count: int) -> Array:
+        return np.array(self.task.weights or [1.0] * count)[:count]
+
     def _screen(self, screen: Screen) -> Iterator[tuple[float, Screen, Sets, int, Array]]:
         convex, found = self.optima[0], None
         places, heights = convex.primer.peaks()
         promising = np.append(convex.schedule.anomalies, places.anomalies[np.argsort(-heights)[:4]])
         for count in self._counts():
-            weights = np.array(self.task.weights or [1.0] * count)[:count]
+            weights = self._weights(count)
             found = screen.search(screen.starts(count, found, screen.position_of(promising)), weights)
             for index in np.flatnonzero(np.isfinite(found.costs)).tolist():
                 yield (float(found.costs[index]) * screen.scale ** (1 + screen.squares), screen, found, index, weights)
@@ -193,7 +200,7 @@ class Seeder:
     def screened(self) -> Iterator[tuple[float, Schedule]]:
         """Local optima of the linear model with few burns, and their costs, cheapest first."""
         task = self.task
-        if not len(self.linear.grids[0]) or not len(self.linear.equalities()):
+        if not self._can_screen():
             return
         if self._least_time:
             pool = []
@@ -215,11 +222,11 @@ class Seeder:
 
     def scattered(self) -> Iterator[Schedule]:
         """Sets of firing points from all over the window that reach the target, cheapest first."""
-        if not len(self.linear.grids[0]) or not len(self.linear.equalities()):
+        if not self._can_screen():
             return
         screen = Screen(self.optima[0].linear, moving_end=False)
         count = min(self.task.count or 4, _MOST_SCREENED_BURNS)
-        weights = np.array(self.task.weights or [1.0] * count)[:count]
+        weights = self._weights(count)
         sets = screen.improve(screen.starts(count, None, np.zeros(0)), weights, (1e3,) * 5, mobility=0.0).best(300, 1.0)
         for index in np.flatnonzero(np.isfinite(sets.costs)).tolist():
             yield screen.schedule(sets, index, weights)

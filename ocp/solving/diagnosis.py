@@ -34,10 +34,9 @@ def _fixed_positions(task: Task) -> dict[str, list[Array]]:
     """Every member's RTN position at the start, and at the end if the targets fix it."""
     reference = task.reference
     states = {"start": (reference.state, [member.state for member in task.members])}
-    targets = [m.target for m in task.members if isinstance(m.target, Placement) and None not in m.target._entries()]
+    targets = [m.target for m in task.members if isinstance(m.target, Placement) and not m.target._has_free_parts()]
     if len(targets) == len(task.members) and not task.at_last_burn:
-        anchor = reference.anchor(reference.end_time)
-        chief = CALIBRATED.state(anchor[:6], reference.body)
+        anchor, chief = reference.nominal(reference.end_time)
         states["target"] = (
             chief,
             [each._locate(anchor, chief, reference.body, reference.classical)[1] for each in targets],
@@ -98,15 +97,14 @@ def _target_miss(attempt: Inspection, index: int) -> tuple[float, str]:
     task = attempt.point.task
     reference, target, schedule = task.reference, task.members[index].target, attempt.schedules[index]
     if not isinstance(target, Placement):
-        miss = max(-attempt.margin(e) for e in attempt.trace.requirements if (e.member, e.slot) == (index, TARGET))
+        miss = attempt.target_error(index)
         return miss, f"misses the target by {miss:.4g} m"
     time, body, element_set = (
         reference.time(final_anomaly(task, attempt.schedules)),
         reference.body,
         reference.element_set,
     )
-    anchor = reference.anchor(time)
-    chief = CALIBRATED.state(anchor[:6], body)
+    anchor, chief = reference.nominal(time)
     goal, state = target._chosen(dict(schedule.free))._locate(anchor, chief, body, reference.classical)
     arc = ModelWorld(task, attempt.schedules).arcs[index][-1]
     reached = element_set.to_equinoctial(element_set.coast(arc, time, body), body)

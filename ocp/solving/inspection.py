@@ -9,7 +9,7 @@ from models.formula import Array, finite
 from ocp.graph.point import Point, Schedules
 from ocp.graph.scales import variable_scales
 from ocp.graph.scan import Scan, scan
-from ocp.graph.trace import TARGET, Requirement, Trace, part_of, traced
+from ocp.graph.trace import TARGET, Requirement, Tolerances, Trace, part_of, traced
 from ocp.graph.worlds import World
 from ocp.statement.protocols import BuiltIn, Named
 
@@ -46,10 +46,15 @@ class Inspection:
         margin = float(-np.linalg.norm(rows) if requirement.equality else rows.min())
         return -np.inf if np.isnan(margin) else margin
 
+    def target_error(self, member: int) -> float:
+        """The length of the vector that a member's target asks to vanish."""
+        targets = (each for each in self.trace.requirements if (each.member, each.slot) == (member, TARGET))
+        return max((-self.margin(each) for each in targets), default=0.0)
+
     @cached_property
-    def tolerances(self) -> dict[tuple[int, int], float]:
+    def tolerances(self) -> Tolerances:
         """The violation allowed for each (member, slot)."""
-        found: dict[tuple[int, int], float] = {}
+        found: Tolerances = {}
         for each in self.trace.requirements:
             found[each.member, each.slot] = max(self._tolerance(each), found.get((each.member, each.slot), 0))
         return found

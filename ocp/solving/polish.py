@@ -61,7 +61,7 @@ def pruned(
 def polish(task: Task, seed: Schedules, controls: Controls) -> Inspection | None:
     """Optimise a seed on the mean-element model."""
     found = settle(task, seed, controls)
-    if (found is None or not found.is_met) and not controls.frozen and task.minimises_fuel and any(map(len, seed)):
+    if (found is None or not found.is_met) and task.minimises_fuel and any(map(len, seed)):
         # With the firing points held, the problem is nearly convex: a safe way to a feasible start.
         held = settle(task, seed, replace(controls, frozen=True))
         if held is not None and held.is_met:

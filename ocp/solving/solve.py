@@ -112,8 +112,7 @@ def solve(problem: Problem, refining: bool, guess: Any = None, verbose: bool = F
     """See `Problem.solve`."""
     with CASADI_LOCK, interruptible(), np.errstate(all="ignore"):
         task, controls = problem._task(), Controls(verbose=verbose)
-        if any(member.target is None for member in task.members):
-            raise InputError("target", "is missing; every deputy needs one before solving")
+        problem._require_targets()
         if isinstance(task.cost, SumOfSquares) and not (task.count or all(rules.fixed for rules in task.rules)):
             raise InputError("burns.count", "is needed: a sum of squares falls with every burn that is added")
         _check_functions(task)

@@ -35,6 +35,9 @@ class Placement(BuiltIn):
         values = [self._si.get(key.stem, (0.0,) * key.shape[0] if key.shape else 0.0) for key in self.KEYS]
         return [entry for value in values for entry in (value if isinstance(value, tuple) else (value,))]
 
+    def _has_free_parts(self) -> bool:
+        return None in self._entries()
+
     def _numbers(self) -> list[float]:
         return [entry or 0.0 for entry in self._entries()]
 
@@ -59,7 +62,7 @@ class Placement(BuiltIn):
 
     def _chosen(self, free: dict[str, float]) -> "Placement":
         """This target with the solver's choices in place of its free parts."""
-        if None not in self._entries():
+        if not self._has_free_parts():
             return self
         values = [
             free.get(f"target[{index}]", 0.0) if entry is None else entry for index, entry in enumerate(self._entries())

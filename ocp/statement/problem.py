@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from models.frames import eci_to_relative
-from models.osculating import CALIBRATED
 from ocp import limits
 from ocp.errors import InputError, OcpWarning, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap
@@ -158,6 +157,11 @@ class Problem:
     def _fleet(self) -> tuple[Deputy, ...]:
         return tuple(self.deputies) or (Deputy(DEFAULT_NAME, self.start, self.target),)  # type: ignore[arg-type]
 
+    def _require_targets(self) -> None:
+        """A problem needs no target until it is solved."""
+        if any(deputy.target is None for deputy in self._fleet()):
+            raise InputError("target", "is missing; every deputy needs one before solving")
+
     def _check_deputies(self) -> None:
         if self.deputies and (self.start is not None or self.target is not None):
             raise InputError("deputies", "cannot be given with start or target; give each deputy its own")
@@ -204,14 +208,13 @@ class Problem:
         body = reference.body
         with within(f"{prefix}start"), np.errstate(all="ignore"):
             start = self._relative_start(deputy.start, reference)
-            if None in start._entries():
+            if start._has_free_parts():
                 raise InputError(", ".join(start.to_dict()), 'only a target can have "free" parts')
             mean, state = start._locate(reference.anchor(0.0), reference.state, body, reference.classical)
             check_orbit(start, mean, body[1])
         if isinstance(deputy.target, Placement):
             with within(f"{prefix}target"), np.errstate(all="ignore"):
-                anchor = reference.anchor(reference.end_time)
-                goal, _ = deputy.target._locate(anchor, CALIBRATED.state(anchor[:6], body), body, reference.classical)
+                goal, _ = deputy.target._locate(*reference.nominal(reference.end_time), body, reference.classical)
                 check_orbit(deputy.target, goal, body[1])
         constraints = [*self.constraints, *deputy.constraints]
         for each in constraints:

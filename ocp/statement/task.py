@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from models.element_sets import ELEMENT_SETS, EXACT_BURNS, ElementSet
 from models.formations import anchor_of
 from models.formula import Array
+from models.osculating import CALIBRATED
 from models.secular import anomaly_at, coast_classical, time_at
 from models.truth.flight import Flight, fly
 from models.truth.integrator import Integrator
@@ -89,6 +90,11 @@ class Reference:
     def anchor(self, time: float) -> Array:
         """The chief as `models.formations` takes it."""
         return anchor_of(self.mean_at(time), self.body)
+
+    def nominal(self, time: float) -> tuple[Array, Array]:
+        """The chief's anchor and ECI state as the mean-element model predicts them."""
+        anchor = self.anchor(time)
+        return anchor, CALIBRATED.state(anchor[:6], self.body)
 
     def inside(self, key: str, value: float, is_time: bool) -> float:
         """The anomaly for a user's time or anomaly, which must lie in the window."""

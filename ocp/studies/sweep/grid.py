@@ -132,8 +132,7 @@ class Grid:
         self._original = problem if self._functions else None
         if not axes:
             raise InputError("vary", "needs at least one key to vary, or burn counts")
-        if any(deputy.target is None for deputy in problem._fleet()):
-            raise InputError("target", "is missing; every deputy needs one before solving")
+        problem._require_targets()
         trial = copy.deepcopy(self._scenario)
         for given, values in axes.items():
             key = given.strip().lower()
