@@ -19,6 +19,7 @@ from models.frames import kick
 from models.gauss import gauss_classical, gauss_equinoctial
 from models.relative_motion import THEORIES
 from models.secular import coast_classical, coast_equinoctial, time_at
+from models.vectors import Equinoctial
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,8 @@ class ElementSet:
 
     def _jump(self, elements: Expression, impulse: Expression, body: Expression) -> Expression:
         if self.exact:
-            return cartesian_to_equinoctial(kick(equinoctial_to_cartesian(elements, body), impulse), elements[5], body)
+            kicked = kick(equinoctial_to_cartesian(elements, body), impulse)
+            return cartesian_to_equinoctial(kicked, Equinoctial.of(elements).longitude, body)
         return elements + self.gauss(elements, body) @ impulse
 
     @cached_property

@@ -1,9 +1,6 @@
 """Conversions between classical elements, equinoctial elements and Cartesian states.
 
-classical    (a, e, i, raan, argp, mean anomaly)
-equinoctial  (a, ex, ey, hx, hy, mean longitude), with (ex, ey) of length e towards perigee
-             and (hx, hy) of length tan(i/2) towards the node
-body         (mu, equatorial radius, J2, sense)
+`models.vectors` names their entries.
 
 Equinoctial elements are singular at i = 180 deg. For sense = -1 they are therefore taken in axes turned half a
 turn about X, where a retrograde orbit is prograde and the J2 field is unchanged.
@@ -15,6 +12,7 @@ import casadi as ca
 
 from models.formula import Expression, formula, wrap
 from models.kepler import mean_longitude, true_longitude
+from models.vectors import Body, Equinoctial
 
 
 def sense_of(inclination: float) -> float:
@@ -26,8 +24,9 @@ def sense_of(inclination: float) -> float:
 def turned(classical: Expression, body: Expression) -> Expression:
     """Classical elements in the axes of the body's sense. Applied twice, it gives the orbit back."""
     a, e, i, raan, argp, anomaly = ca.vertsplit(classical)
-    half_turn = math.pi * (1 - body[3]) / 2
-    return ca.vertcat(a, e, half_turn + body[3] * i, half_turn + body[3] * raan, argp - half_turn, anomaly)
+    sense = Body.of(body).sense
+    half_turn = math.pi * (1 - sense) / 2
+    return ca.vertcat(a, e, half_turn + sense * i, half_turn + sense * raan, argp - half_turn, anomaly)
 
 
 @formula(6, 4)
@@ -48,9 +47,16 @@ def equinoctial_to_classical(equinoctial: Expression, near: Expression, body: Ex
     e, tilt = ca.hypot(ex, ey), ca.hypot(hx, hy)
     raan = near_raan + ca.if_else(tilt > 1e-14, wrap(ca.atan2(hy, hx) - near_raan), 0)
     argp = near_argp + ca.if_else(e > 1e-14, wrap(ca.atan2(ey, ex) - raan - near_argp), 0)
-    half_turn = math.pi * (1 - body[3]) / 2
-    i = half_turn + body[3] * 2 * ca.atan(tilt)
-    return ca.vertcat(a, e, i, half_turn + body[3] * raan, argp + half_turn, longitude - raan - argp)
+    sense = Body.of(body).sense
+    half_turn = math.pi * (1 - sense) / 2
+    i = half_turn + sense * 2 * ca.atan(tilt)
+    return ca.vertcat(a, e, i, half_turn + sense * raan, argp + half_turn, longitude - raan - argp)
+
+
+def true_longitude_of(equinoctial: Expression) -> Expression:
+    """The true longitude of equinoctial elements."""
+    orbit = Equinoctial.of(equinoctial)
+    return true_longitude(orbit.longitude, orbit.eccentricity)
 
 
 def plane_axes(tilt: Expression) -> tuple[Expression, Expression, Expression]:
@@ -73,7 +79,7 @@ def own_axes(tilt: Expression, longitude: Expression) -> Expression:
 
 def polar_state(equinoctial: Expression, longitude: Expression, mu: Expression) -> Expression:
     """Radius, radial speed and transverse speed at a true longitude."""
-    a, ex, ey = equinoctial[0], equinoctial[1], equinoctial[2]
+    a, ex, ey, *_ = ca.vertsplit(equinoctial)
     cos, sin = ca.cos(longitude), ca.sin(longitude)
     p, w = a * (1 - ex**2 - ey**2), 1 + ex * cos + ey * sin
     speed = ca.sqrt(mu / p)
@@ -87,21 +93,23 @@ def _turn_state(state: Expression, sense: Expression) -> Expression:
 @formula(6, 4)
 def equinoctial_to_cartesian(equinoctial: Expression, body: Expression) -> Expression:
     """ECI position and velocity."""
-    longitude = true_longitude(equinoctial[5], equinoctial[1:3])
-    axes = own_axes(equinoctial[3:5], longitude).T
-    polar = polar_state(equinoctial, longitude, body[0])
-    return _turn_state(ca.vertcat(axes[:, 0] * polar[0], axes[:, :2] @ polar[1:]), body[3])
+    mu, _, _, sense = Body.of(body)
+    longitude = true_longitude_of(equinoctial)
+    axes = own_axes(Equinoctial.of(equinoctial).tilt, longitude).T
+    polar = polar_state(equinoctial, longitude, mu)
+    return _turn_state(ca.vertcat(axes[:, 0] * polar[0], axes[:, :2] @ polar[1:]), sense)
 
 
 @formula(6, 1, 4)
 def cartesian_to_equinoctial(state: Expression, near_longitude: Expression, body: Expression) -> Expression:
     """The mean longitude is within half a turn of `near_longitude`."""
-    position, velocity = ca.vertsplit(_turn_state(state, body[3]), 3)
+    mu, _, _, sense = Body.of(body)
+    position, velocity = ca.vertsplit(_turn_state(state, sense), 3)
     radius, momentum = ca.norm_2(position), ca.cross(position, velocity)
     tilt = ca.vertcat(-momentum[1], momentum[0]) / (ca.norm_2(momentum) + momentum[2])
     first, second, _ = plane_axes(tilt)
-    laplace = ca.cross(velocity, momentum) / body[0] - position / radius
+    laplace = ca.cross(velocity, momentum) / mu - position / radius
     eccentricity = ca.vertcat(ca.dot(laplace, first), ca.dot(laplace, second))
     longitude = mean_longitude(ca.atan2(ca.dot(position, second), ca.dot(position, first)), eccentricity)
-    a = 1 / (2 / radius - ca.sumsqr(velocity) / body[0])
+    a = 1 / (2 / radius - ca.sumsqr(velocity) / mu)
     return ca.vertcat(a, eccentricity, tilt, near_longitude + wrap(longitude - near_longitude))

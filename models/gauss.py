@@ -4,6 +4,7 @@ import casadi as ca
 
 from models.formula import Expression, formula
 from models.kepler import true_anomaly, true_longitude
+from models.vectors import Body
 
 
 @formula(6, 4)
@@ -23,14 +24,14 @@ def gauss_classical(elements: Expression, body: Expression) -> Expression:
         [-p * cos / e, (p + r) * sin / e, -node * ca.cos(i)],
         [eta * (p * cos - 2 * r * e) / e, -eta * (p + r) * sin / e, 0],
     ]
-    return ca.blockcat(rows) / ca.sqrt(body[0] * p)
+    return ca.blockcat(rows) / ca.sqrt(Body.of(body).mu * p)
 
 
 @formula(6, 4)
 def gauss_equinoctial(elements: Expression, body: Expression) -> Expression:
     """Eq. 12 carried into equinoctial elements by the chain rule, which cancels e and sin i."""
     a, ex, ey, hx, hy, mean = ca.vertsplit(elements)
-    longitude = true_longitude(mean, elements[1:3])
+    longitude = true_longitude(mean, ca.vertcat(ex, ey))
     cos, sin, eta = ca.cos(longitude), ca.sin(longitude), ca.sqrt(1 - ex**2 - ey**2)
     e_cos, e_sin = ex * cos + ey * sin, ex * sin - ey * cos
     p = a * eta**2
@@ -44,4 +45,4 @@ def gauss_equinoctial(elements: Expression, body: Expression) -> Expression:
         [0, 0, tip * sin],
         [-p * e_cos / (1 + eta) - 2 * r * eta, (p + r) * e_sin / (1 + eta), swing],
     ]
-    return ca.blockcat(rows) / ca.sqrt(body[0] * p)
+    return ca.blockcat(rows) / ca.sqrt(Body.of(body).mu * p)

@@ -9,28 +9,30 @@ from functools import cached_property
 
 import casadi as ca
 
-from models.elements import cartesian_to_equinoctial, equinoctial_to_cartesian, own_axes, polar_state
+from models.elements import cartesian_to_equinoctial, equinoctial_to_cartesian, own_axes, polar_state, true_longitude_of
 from models.formula import Expression, Formula, formula, rotate
-from models.kepler import mean_longitude, true_longitude
+from models.kepler import mean_longitude
 from models.secular import cos_inclination
+from models.vectors import Body, Equinoctial
 
 _INVERSE_ITERATIONS = 8  # Each gains a factor of about J2 / (1 - e).
 
 
 def _generating_function(mean: Expression, longitude: Expression, body: Expression, long_period: bool) -> Expression:
-    a, ex, ey, hx, hy, _ = ca.vertsplit(mean)
+    a, ex, ey, hx, hy, mean_angle = ca.vertsplit(mean)
+    mu, radius, j2, _ = Body.of(body)
     cos, sin = ca.cos(longitude), ca.sin(longitude)
     e_cos, e_sin = ex * cos + ey * sin, ex * sin - ey * cos
     c = cos_inclination(mean)
     along, across = (1 + c) * (hx * cos + hy * sin), (1 + c) * (hx * sin - hy * cos)
     cos_2u, sin_2u = along**2 - across**2, 2 * along * across  # Both carry a factor sin^2 i.
-    terms = (3 * c**2 - 1) / 4 * (longitude - mean[5] + e_sin)
+    terms = (3 * c**2 - 1) / 4 * (longitude - mean_angle + e_sin)
     terms += (3 * sin_2u + 4 * sin_2u * e_cos - 2 * cos_2u * e_sin) / 8
     if long_period:
         sin_2argp = sin_2u * (e_cos**2 - e_sin**2) - 2 * cos_2u * e_cos * e_sin
         terms -= (1 - 15 * c**2) / (1 - 5 * c**2) * sin_2argp / 32
     p = a * (1 - ex**2 - ey**2)
-    return ca.sqrt(body[0] * p) * body[2] * (body[1] / p) ** 2 * terms
+    return ca.sqrt(mu * p) * j2 * (radius / p) ** 2 * terms
 
 
 def _brackets(mean: Expression, gradient: Expression, mu: Expression) -> Expression:
@@ -57,20 +59,23 @@ def _correction(mean: Expression, longitude: Expression, body: Expression, long_
     variables = ca.vertcat(free, angle)
     direct = ca.gradient(_generating_function(free, angle, body, long_period), variables)
     # The true longitude depends on the elements through Kepler's equation.
-    kepler = ca.gradient(mean_longitude(angle, free[1:3]) - free[5], variables)
+    orbit = Equinoctial.of(free)
+    kepler = ca.gradient(mean_longitude(angle, orbit.eccentricity) - orbit.longitude, variables)
     gradient = direct[:6] - direct[6] / kepler[6] * kepler[:6]
-    return ca.substitute(_brackets(free, gradient, body[0]), variables, ca.vertcat(mean, longitude))
+    return ca.substitute(_brackets(free, gradient, Body.of(body).mu), variables, ca.vertcat(mean, longitude))
 
 
 def _calibrated_axis(mean: Expression, osculating: Expression, longitude: Expression, body: Expression) -> Expression:
     """The osculating a whose exact J2 energy equals the mean energy. Its error is otherwise O(J2^2)."""
-    oblateness = body[2] * body[1] ** 2
-    eta_cubed = (1 - ca.sumsqr(mean[1:3])) ** 1.5
-    level = 1 / mean[0] + oblateness * (3 * cos_inclination(mean) ** 2 - 1) / (2 * mean[0] ** 3 * eta_cubed)
-    sin_latitude = own_axes(osculating[3:5], longitude)[0, 2]
-    a_over_r = osculating[0] / polar_state(osculating, longitude, body[0])[0]
+    mu, radius, j2, _ = Body.of(body)
+    steady, true = Equinoctial.of(mean), Equinoctial.of(osculating)
+    oblateness = j2 * radius**2
+    eta_cubed = (1 - ca.sumsqr(steady.eccentricity)) ** 1.5
+    level = 1 / steady.a + oblateness * (3 * cos_inclination(mean) ** 2 - 1) / (2 * steady.a**3 * eta_cubed)
+    sin_latitude = own_axes(true.tilt, longitude)[0, 2]
+    a_over_r = true.a / polar_state(osculating, longitude, mu)[0]
     cubic = oblateness * (1 - 3 * sin_latitude**2) * a_over_r**3
-    inverse = 1 / osculating[0]
+    inverse = 1 / true.a
     for _ in range(2):  # Newton's method on 1/a + cubic/a^3 = level, from a first-order start.
         inverse -= (inverse + cubic * inverse**3 - level) / (1 + 3 * cubic * inverse**2)
     return 1 / inverse
@@ -86,19 +91,19 @@ class OsculatingMap:
     def located(self, mean: Expression, longitude: Expression, body: Expression) -> tuple[Expression, Expression]:
         """Osculating elements and their true longitude, from SX mean elements and theirs."""
         change = _correction(mean, longitude, body, self.long_period)
-        osculating = mean + change
+        a, eccentricity, tilt, mean_angle = Equinoctial.of(mean + change)
+        lead, (ex, ey) = Equinoctial.of(change).longitude, ca.vertsplit(Equinoctial.of(mean).eccentricity)
         # Lyddane's variables (e cos M, e sin M) keep second-order errors out of M, where perigee magnifies them.
-        along_track = change[5] * ca.vertcat(mean[2], -mean[1])
-        osculating[1:3] = rotate(osculating[1:3] + along_track, change[5])
-        longitude = true_longitude(osculating[5], osculating[1:3])
+        rest = ca.vertcat(rotate(eccentricity + lead * ca.vertcat(ey, -ex), lead), tilt, mean_angle)
+        longitude = true_longitude_of(ca.vertcat(a, rest))
         if self.calibrated:
-            osculating[0] = _calibrated_axis(mean, osculating, longitude, body)
-        return osculating, longitude
+            a = _calibrated_axis(mean, ca.vertcat(a, rest), longitude, body)
+        return ca.vertcat(a, rest), longitude
 
     @cached_property
     def to_osculating(self) -> Formula:
         """(mean elements, body) -> osculating elements."""
-        return Formula(lambda mean, body: self.located(mean, true_longitude(mean[5], mean[1:3]), body)[0], (6, 4))
+        return Formula(lambda mean, body: self.located(mean, true_longitude_of(mean), body)[0], (6, 4))
 
     @cached_property
     def to_mean(self) -> Formula:

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import casadi as ca
 
+from models.elements import true_longitude_of
 from models.formations import anchor_of
 from models.formula import Expression, Formula
-from models.kepler import true_longitude
 from models.osculating import BROUWER, CALIBRATED, SHORT_PERIOD, OsculatingMap
 from models.secular import coast_classical, coast_equinoctial, time_at
 from models.unit_sphere import relative_state, series_point, sphere_point
+from models.vectors import Anchor
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,8 @@ class Theory:
 
         def locate(anomaly: Expression, chief: Expression, body: Expression) -> Expression:
             time = time_at(anomaly, chief, body)
-            anchor = anchor_of(coast_classical(chief, time, body), body)
-            return ca.vertcat(time, self._point(anchor[:6], anchor[7] + anomaly, body))
+            anchor = Anchor.of(anchor_of(coast_classical(chief, time, body), body))
+            return ca.vertcat(time, self._point(anchor.elements, anchor.perigee + anomaly, body))
 
         return Formula(locate, (1, 6, 4))
 
@@ -44,8 +45,9 @@ class Theory:
         """(`chief_point`, equinoctial mean elements at t = 0, body) -> RTN position and velocity."""
 
         def locate(chief: Expression, deputy: Expression, body: Expression) -> Expression:
-            mean = coast_equinoctial(deputy, chief[0], body)
-            return relative_state(chief[1:], self._point(mean, true_longitude(mean[5], mean[1:3]), body))
+            time, point = ca.vertsplit(chief, [0, 1, 7])
+            mean = coast_equinoctial(deputy, time, body)
+            return relative_state(point, self._point(mean, true_longitude_of(mean), body))
 
         return Formula(locate, (7, 6, 4))
 

@@ -4,6 +4,7 @@ import casadi as ca
 
 from models.elements import own_axes, polar_state
 from models.formula import Expression, formula
+from models.vectors import Body, Equinoctial
 
 
 @formula(3, 3)
@@ -36,18 +37,19 @@ def unit_sphere_offset(chief: Expression, deputy: Expression) -> Expression:
 @formula(6, 1, 4)
 def sphere_point(elements: Expression, longitude: Expression, body: Expression) -> Expression:
     """(hx, hy, true longitude, radius, radial speed, transverse speed) for equinoctial elements."""
-    return ca.vertcat(elements[3:5], longitude, polar_state(elements, longitude, body[0]))
+    return ca.vertcat(Equinoctial.of(elements).tilt, longitude, polar_state(elements, longitude, Body.of(body).mu))
 
 
 @formula(6, 4)
 def series_point(elements: Expression, body: Expression) -> Expression:
     """`sphere_point` from the second-order eccentricity series of eqs. 4 and 5, and their rates."""
-    a, ex, ey, _, _, mean = ca.vertsplit(elements)
+    a, ex, ey, hx, hy, mean = ca.vertsplit(elements)
     e_cos, e_sin = ex * ca.cos(mean) + ey * ca.sin(mean), ex * ca.sin(mean) - ey * ca.cos(mean)
     radius = a * (1 - e_cos + e_sin**2)
-    n = ca.sqrt(body[0] / a**3)
+    n = ca.sqrt(Body.of(body).mu / a**3)
     return ca.vertcat(
-        elements[3:5],
+        hx,
+        hy,
         mean + 2 * e_sin + 2.5 * e_sin * e_cos,
         radius,
         n * a * e_sin * (1 + 2 * e_cos),

@@ -3,24 +3,27 @@
 import casadi as ca
 
 from models.formula import Expression
+from models.vectors import Gravity
 
 EARTH_ROTATION_RAD_S = 7.292115e-5
 
 
 def gravity(position: Expression, earth: Expression) -> Expression:
-    """Point mass and J2 about +Z, for earth = (mu, equatorial radius, J2)."""
+    """Point mass and J2 about +Z."""
+    mu, radius, j2 = Gravity.of(earth)
     inverse_squared = 1 / ca.sumsqr(position)
-    central = -earth[0] * inverse_squared * ca.sqrt(inverse_squared)
-    oblate = 1.5 * earth[2] * earth[1] ** 2 * inverse_squared * central
+    central = -mu * inverse_squared * ca.sqrt(inverse_squared)
+    oblate = 1.5 * j2 * radius**2 * inverse_squared * central
     shared = central + oblate * (1 - 5 * position[2] ** 2 * inverse_squared)
     return position * ca.vertcat(shared, shared, shared + 2 * oblate)
 
 
 def energy(state: Expression, earth: Expression) -> Expression:
     """The energy per unit mass that `gravity` conserves."""
+    mu, radius, j2 = Gravity.of(earth)
     inverse_squared = 1 / ca.sumsqr(state[:3])
-    oblate = earth[2] * earth[1] ** 2 * inverse_squared * (3 * state[2] ** 2 * inverse_squared - 1) / 2
-    return ca.sumsqr(state[3:]) / 2 - earth[0] * ca.sqrt(inverse_squared) * (1 - oblate)
+    oblate = j2 * radius**2 * inverse_squared * (3 * state[2] ** 2 * inverse_squared - 1) / 2
+    return ca.sumsqr(state[3:]) / 2 - mu * ca.sqrt(inverse_squared) * (1 - oblate)
 
 
 def drag(position: Expression, velocity: Expression, density: Expression, ballistic: Expression) -> Expression:

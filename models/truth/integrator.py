@@ -9,6 +9,7 @@ import numpy as np
 from models.formula import CASADI_LOCK, Array, Expression, Formula, Kernel
 from models.truth.forces import energy, gravity
 from models.truth.tableau import STAGES, WEIGHTS
+from models.vectors import Gravity
 
 Acceleration = Callable[[Expression, Expression, Expression], Expression]  # (time, position, velocity)
 
@@ -63,16 +64,17 @@ class Integrator:
 
     def coast(self, state: Array, start: float, end: float, earth: Array) -> Array:
         """Rows of (time, ECI state) at every step from `start` to `end`, both included."""
+        surface = Gravity.of(earth).radius
         chunks = [np.concatenate(([start], state))[None]]
         carried = np.concatenate((chunks[0][0], [_energy(state, earth), end], earth))[None]
         while carried[0, 0] < end:
             steps = self._run(carried).reshape(-1, 8)
             carried[0, :8] = steps[-1]
             chunks.append(steps[:, :7])
-            if not steps[-1, 1:4] @ steps[-1, 1:4] > earth[1] ** 2 / 4:  # Steps would shrink without end.
+            if not steps[-1, 1:4] @ steps[-1, 1:4] > surface**2 / 4:  # Steps would shrink without end.
                 break
         nodes = np.concatenate(chunks)
-        grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= earth[1] ** 2)
+        grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= surface**2)
         if grounded.any():
             first = grounded.argmax()
             if np.isfinite(nodes[first]).all():
@@ -83,7 +85,7 @@ class Integrator:
     def _compile_run(self) -> Kernel:
         carried, fixed = ca.SX.sym("carried", 8), ca.SX.sym("fixed", 4)
         time, state, end, earth = carried[0], carried[1:7], fixed[0], fixed[1:]
-        arrival = ca.fmin(time + _step_length(state, earth[0]), end)
+        arrival = ca.fmin(time + _step_length(state, Gravity.of(earth).mu), end)
         change = self._increment(carried[:7], arrival - time, earth)
         moved, level = state + change[:6], carried[7] + change[6]
         # An error of energy would drift along the track ever after, so restore it (Nacozy 1971).

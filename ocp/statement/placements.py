@@ -28,7 +28,7 @@ class Placement(BuiltIn):
     """A deputy's place about the chief."""
 
     NAME = "target"
-    _FORMULA: ClassVar[Formula]
+    _FORMULA: ClassVar[Any]
 
     def _entries(self) -> list[float | None]:
         """The values in the formula's order, with None where free."""
@@ -146,7 +146,7 @@ class RelativeState(Placement):
         Key("position", "m", "RTN position", shape=(3,), required=True, may_be_free=True),
         Key("velocity", "m_s", "velocity seen from the RTN frame", shape=(3,), required=True, may_be_free=True),
     )
-    _FORMULA = formations.from_relative_state
+    _FORMULA = staticmethod(formations.from_relative_state)
 
     def __init__(self, *, position_m: Vector = None, velocity_m_s: Vector = None, **other_units: Any) -> None:
         self._read(locals())
