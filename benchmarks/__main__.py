@@ -9,12 +9,14 @@ from collections.abc import Callable
 def main() -> None:
     """One BLAS thread, as in the ocp command: the matrices are tiny."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from benchmarks import campaign, scaling, speed
+    from benchmarks import campaign, constrained, large, scaling, speed
 
     suites: dict[str, Callable[[], str]] = {
         "speed": speed.run,
         "scaling": scaling.run,
+        "large": large.run,
         "campaign": campaign.run,
+        "constrained": constrained.run,
         "sweep": scaling.run_sweeps,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

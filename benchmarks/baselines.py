@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -10,26 +11,30 @@ from scipy.integrate import solve_ivp
 
 import ocp
 from models.formula import Array
-from ocp.graph.point import Point, Schedule
-from ocp.graph.trace import Trace
-from ocp.seeding.linear import Linear
+from ocp.convex.relaxation import Relaxation
+from ocp.flights.burns import Burns
+from ocp.program.graph import Graph
+from ocp.program.program import Program
+from ocp.statement.problem import task_of
 
 
 class Multistart:
     """The paper's 4N-variable program, scaled and built once, solved by IPOPT with its default settings."""
 
     def __init__(self, problem: ocp.Problem, count: int) -> None:
-        self._count = count
-        self._trace = trace = Trace(problem.replace(impulses=count)._task(), (count,))
-        scaled, speed, length = ca.MX.sym("scaled", 4 * count), ca.MX.sym("speed"), ca.MX.sym("length")
-        graph = ca.Function("graph", [trace.x, trace.p], [trace.costs, trace.rows])
-        cost, miss = graph(ca.vertcat(scaled[:count], speed * scaled[count:]), trace.p)
-        program = {
-            "x": scaled,
-            "p": ca.vertcat(trace.p, speed, length),
-            "f": cost / speed,
-            "g": ca.vertcat(miss / length, ca.diff(scaled[:count])),
-        }
+        task = task_of(problem.replace(impulses=count))
+        self._window, self._weights = (
+            (task.reference.first, task.reference.last),
+            np.array(task.weights or [1.0] * count),
+        )
+        self._speed = speed = Relaxation(task).on_tables.linear.speed
+        even = Burns.of(0, np.linspace(*self._window, count), np.full((count, 3), speed / count), task.reference.last)
+        scaled = ca.MX.sym("scaled", 4, count)
+        graph = Graph(
+            Program(task, replace(even, weights=self._weights)).start,
+            ca.vec(scaled) * np.tile([1, *[speed] * 3], count),
+        )
+        program = {"x": ca.vec(scaled), "f": graph.costs, "g": ca.vertcat(graph.rows, ca.diff(scaled[0, :].T))}
         options = {"print_level": 0, "sb": "yes", "max_iter": 500}
         self._solver = ca.nlpsol(
             "multistart",
@@ -38,32 +43,30 @@ class Multistart:
             {"expand": True, "print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": options},
         )
 
-    def costs(self, problem: ocp.Problem, starts: int, seed: int = 0) -> list[float]:
+    def costs(self, starts: int, seed: int = 0) -> list[float]:
         """The cost of each random start that converges."""
-        task, count, rng = (problem.replace(impulses=self._count)._task(), self._count, np.random.default_rng(seed))
-        reference, trace = task.reference, self._trace
-        weights = np.array(task.weights or [1.0] * count)
-        idle = (Schedule(np.full(count, reference.last), np.zeros((count, 3)), weights),)
-        length = float(np.linalg.norm(trace.values(trace.pack(Point(task, idle)))[1]))
-        speed = float(np.linalg.norm(Linear(task).equalities().need))
-        parameters = np.append(trace.tape.fill(Point(task, idle, smoothing=1e-4 * speed)), [speed, length])
-        free = np.full(3 * count, np.inf)
-        found = []
+        count, rng, found = len(self._weights), np.random.default_rng(seed), []
         for _ in range(starts):
             result = self._solver(
-                x0=np.append(
-                    np.sort(rng.uniform(reference.first, reference.last, count)), rng.normal(0, 0.2, 3 * count)
-                ),
-                p=parameters,
-                lbx=np.append([reference.first] * count, -free),
-                ubx=np.append([reference.last] * count, free),
+                x0=np.c_[np.sort(rng.uniform(*self._window, count)), rng.normal(0, 0.2, (count, 3))].ravel(),
+                lbx=np.tile([self._window[0], *[-np.inf] * 3], count),
+                ubx=np.tile([self._window[1], *[np.inf] * 3], count),
                 lbg=0,
                 ubg=[0] * 6 + [np.inf] * (count - 1),
             )
             if self._solver.stats()["success"]:
-                impulses = result["x"].full()[count:].reshape(-1, 3)
-                found.append(speed * float(weights @ np.linalg.norm(impulses, axis=1)))
+                impulses = result["x"].full().reshape(-1, 4)[:, 1:]
+                found.append(self._speed * float(self._weights @ np.linalg.norm(impulses, axis=1)))
         return found
+
+
+def dense_rows(problem: ocp.Problem, points: int) -> tuple[Array, Array]:
+    """The linearised terminal conditions on a uniform grid: the effect of each component of each burn, and the need."""
+    task = task_of(problem)
+    linear = Relaxation(task).on_tables.linear
+    owners, anomalies = np.zeros(points, dtype=int), np.linspace(task.reference.first, task.reference.last, points)
+    effects = linear.rows.effects(owners, anomalies, linear.values.flight.model.influence(owners, anomalies))
+    return effects.reshape(len(effects), -1), -linear.rows.values
 
 
 def dense_convex(problem: ocp.Problem, points: int = 721) -> Any:
@@ -73,14 +76,12 @@ def dense_convex(problem: ocp.Problem, points: int = 721) -> Any:
     """
     import cvxpy as cp
 
-    linear = Linear(problem._task())
-    rows, anomalies = linear.equalities(), np.linspace(linear.task.reference.first, linear.end, points)
-    matrix = rows.effect(0, anomalies, linear.influence(0, anomalies)).transpose(1, 0, 2).reshape(len(rows), -1)
+    matrix, need = dense_rows(problem, points)
 
     def solve() -> float:
         impulses = cp.Variable((points, 3))
         program = cp.Problem(
-            cp.Minimize(cp.sum(cp.norm(impulses, axis=1))), [matrix @ cp.vec(impulses, order="C") == rows.need]
+            cp.Minimize(cp.sum(cp.norm(impulses, axis=1))), [matrix @ cp.vec(impulses, order="C") == need]
         )
         return float(program.solve(solver="CLARABEL"))
 

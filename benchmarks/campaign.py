@@ -12,6 +12,8 @@ from benchmarks.baselines import scipy_flight
 from benchmarks.random_problems import draw
 from models.frames import eci_to_relative
 from ocp.plans.assembly import aim
+from ocp.plans.replay import fly_again
+from ocp.statement.orbit import gravity_of
 from problems.reproduce.markdown import table
 
 _LINEAR_SEPARATION_M = 5e3
@@ -46,8 +48,8 @@ def _try(seed: int) -> _Outcome:
     taken, (deputy,) = time.perf_counter() - begin, plan.deputies
     states = np.array(plan.chief_position_m + plan.chief_velocity_m_s + deputy.position_m + deputy.velocity_m_s)
     burns = [(burn.time_s, np.array(burn.delta_v_rtn_m_s)) for burn in plan.burns]
-    final = scipy_flight(states, burns, plan.final_time_s, plan.problem.earth._constants().tolist(), 3e-14)
-    error_mm = 1e3 * (eci_to_relative(final[:6], final[6:]) - aim(plan.replay()._world, deputy.target))  # type: ignore[arg-type]
+    final = scipy_flight(states, burns, plan.final_time_s, gravity_of(plan.problem.earth), 3e-14)
+    error_mm = 1e3 * (eci_to_relative(final[:6], final[6:]) - aim(fly_again(plan), deputy.target))  # type: ignore[arg-type]
     free = drawn.problem.impulses is None and plan.gap is not None
     return _Outcome(
         seed,

@@ -56,7 +56,7 @@ def draw(seed: int) -> Draw:
     window = ocp.Window(orbits=max(round(orbits), 0.5) if rng.random() < 0.3 else orbits)
     count = int(rng.integers(2, 6)) if rng.random() < 1 / 3 else None
     while True:
-        start, target = (_placement(rng, separation, chief, math.sqrt(ocp.Earth()._si["mu"] / a**3)) for _ in range(2))
+        start, target = (_placement(rng, separation, chief, math.sqrt(ocp.Earth().mu / a**3)) for _ in range(2))
         try:
             return Draw(ocp.Problem(chief, start, target, window=window, impulses=count), separation)
         except ocp.InputError:  # The deputy's perigee came out under the surface.

@@ -8,23 +8,25 @@ import numpy as np
 import ocp
 from benchmarks.timing import Row, duration, in_new_process, ratio_row, report, seconds, side_by_side
 
+LOW_ORBIT = ocp.Orbit(a_km=6978, e=0.001, i_deg=51.6)
+
 
 def window(orbits: float) -> ocp.Problem:
     """The paper's high-eccentricity change, with more time."""
     return ocp.example("heo_grow_and_turn").replace(window=ocp.Window(orbits=orbits))
 
 
-def ring(count: int, turn_deg: float, separation_m: float | None = None) -> ocp.Problem:
-    """Deputies spread around a 1 km formation in low orbit, which all change their phase."""
+def ring(count: int, turn_deg: float, separation_m: float | None = None, rho_km: float = 1) -> ocp.Problem:
+    """Deputies spread around a 1 km formation in low orbit, which all change their phase and end at `rho_km`."""
     phases = np.linspace(0, 360, count, endpoint=False)
     deputies = [
         ocp.Deputy(
-            str(k), ocp.Formation(rho_km=1, alpha_deg=phase), ocp.Formation(rho_km=1, alpha_deg=phase + turn_deg)
+            str(k), ocp.Formation(rho_km=1, alpha_deg=phase), ocp.Formation(rho_km=rho_km, alpha_deg=phase + turn_deg)
         )
         for k, phase in enumerate(phases)
     ]
     constraints = [ocp.MinSeparation(distance_m=separation_m)] if separation_m else []
-    return ocp.Problem(ocp.Orbit(a_km=6978, e=0.001, i_deg=51.6), deputies=deputies, constraints=constraints)
+    return ocp.Problem(LOW_ORBIT, deputies=deputies, constraints=constraints)
 
 
 def timed_sweep(cases: int, workers: int) -> float:

@@ -17,6 +17,8 @@ from benchmarks.timing import Row, ratio_row, report, seconds, side_by_side
 from models.formula import Array
 from models.truth.flight import fly
 from ocp.files.examples import example_text
+from ocp.statement.orbit import gravity_of
+from ocp.statement.problem import task_of
 from problems import paper
 
 _TOLERANCES = (1e-11, 3e-12, 1e-12, 3e-13, 1e-13, 3e-14)
@@ -38,7 +40,7 @@ def _solving(name: str) -> Iterator[Row]:
     ours, refined, convex = side_by_side(
         lambda: fresh().solve(refine=False), lambda: fresh().solve(), dense_convex(base), repeats=25
     )
-    starts = seconds(lambda: costs.extend(multistart.costs(base, 20)))
+    starts = seconds(lambda: costs.extend(multistart.costs(20)))
     excess = base.solve(4, refine=False).cost / min(costs) - 1
     yield ratio_row(
         f"`{name}`: 20 random starts / unrefined solve (our cost {excess:+z.3%} against their best)",
@@ -74,12 +76,12 @@ def _errors_against_orekit() -> tuple[float, float, float]:
         case["states"][-1],
     )
     burns = [(each["time_s"], np.array(each["delta_v_rtn_m_s"])) for each in case["impulses"]]
-    earth = ocp.Earth()._constants()
+    earth = gravity_of(ocp.Earth())
 
     def error_mm(state: Array) -> float:
         return 1e3 * float(np.linalg.norm(state[:3] - last["position_m"]))
 
-    errors = {each: error_mm(scipy_flight(start, burns, last["time_s"], earth.tolist(), each)) for each in _TOLERANCES}
+    errors = {each: error_mm(scipy_flight(start, burns, last["time_s"], earth, each)) for each in _TOLERANCES}
     tolerance = next((each for each in _TOLERANCES if errors[each] < 1), _TOLERANCES[-1])
     ours = fly(start, last["time_s"], earth, [time for time, _ in burns], [impulse for _, impulse in burns])
     return tolerance, errors[tolerance], error_mm(ours.final_state)
@@ -87,7 +89,7 @@ def _errors_against_orekit() -> tuple[float, float, float]:
 
 def _replay() -> Iterator[Row]:
     plan = ocp.example("heo_grow_and_turn").replace(window=ocp.Window(orbits=10)).solve()
-    earth, end, (deputy,) = plan.problem.earth._constants().tolist(), plan.final_time_s, plan.deputies
+    earth, end, (deputy,) = gravity_of(plan.problem.earth), plan.final_time_s, plan.deputies
     states = np.array(plan.chief_position_m + plan.chief_velocity_m_s + deputy.position_m + deputy.velocity_m_s)
     burns = [(burn.time_s, np.array(burn.delta_v_rtn_m_s)) for burn in plan.burns]
     tolerance, theirs, ours = _errors_against_orekit()
@@ -100,11 +102,11 @@ def _replay() -> Iterator[Row]:
 
 def _propagation() -> Iterator[Row]:
     problem = paper.coast(0.8182, 180, 0).replace(window=ocp.Window(orbits=100))
-    task, moments = problem._task(), problem.propagate(points=10_000).times_s
-    states, earth = (task.reference.state, task.members[0].state), task.reference.body[:3]
+    task, moments = task_of(problem), problem.propagate(points=10_000).times_s
+    states, earth = (task.reference.state, task.members[0].state), task.reference.body.gravity
     analytic, scipy, simulator = side_by_side(
         lambda: problem.propagate(points=10_000).relative_position_m,
-        lambda: scipy_coast(np.concatenate(states), 0, moments[-1], earth.tolist(), 1e-12, t_eval=moments),
+        lambda: scipy_coast(np.concatenate(states), 0, moments[-1], earth, 1e-12, t_eval=moments),
         lambda: [fly(state, moments[-1], earth).states(moments) for state in states],
         repeats=5,
     )
@@ -119,7 +121,7 @@ def _dispersion() -> Iterator[Row]:
     plan, rng = ocp.example("heo_grow_and_turn").solve(), np.random.default_rng(0)
     state, earth = (
         np.array(plan.deputies[0].position_m + plan.deputies[0].velocity_m_s),
-        plan.problem.earth._constants().tolist(),
+        gravity_of(plan.problem.earth),
     )
 
     def loop() -> None:

@@ -3,23 +3,22 @@
 A coast between burns, an *arc*, is held as the elements that it has, or would have had, at t = 0.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import casadi as ca
 
 from models.elements import (
-    cartesian_to_equinoctial,
     classical_to_equinoctial,
-    equinoctial_to_cartesian,
     equinoctial_to_classical,
 )
-from models.formula import Expression, Formula
-from models.frames import kick
+from models.formations import anchor_of
+from models.formula import Expression, Formula, cached
 from models.gauss import gauss_classical, gauss_equinoctial
+from models.osculating import CALIBRATED, kicked, physical_burn
 from models.relative_motion import THEORIES
 from models.secular import coast_classical, coast_equinoctial, time_at
-from models.vectors import Equinoctial
+from models.vectors import Anchor
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,27 +29,29 @@ class ElementSet:
     gauss: Formula
     to_equinoctial: Formula  # (elements, body)
     from_equinoctial: Formula  # (equinoctial, nearby classical elements, body)
-    exact: bool = False  # Change the velocity itself, of which Gauss's equations are the first order.
+    physical_of: "ElementSet | None" = None  # If given, this is that set with burns that change the true velocity.
 
-    def _jump(self, elements: Expression, impulse: Expression, body: Expression) -> Expression:
-        if self.exact:
-            kicked = kick(equinoctial_to_cartesian(elements, body), impulse)
-            return cartesian_to_equinoctial(kicked, Equinoctial.of(elements).longitude, body)
-        return elements + self.gauss(elements, body) @ impulse
-
-    @cached_property
-    def burn(self) -> Formula:
-        """(arc, chief's true anomaly, RTN impulse, chief, body) -> the next arc."""
+    def _burn(self, change: Callable[..., Expression] | None) -> Formula:
+        """`change` gives equinoctial elements after an impulse; None stands for Gauss's equations."""
 
         def fire(
             arc: Expression, anomaly: Expression, impulse: Expression, chief: Expression, body: Expression
         ) -> Expression:
             time = time_at(anomaly, chief, body)
-            return self.coast(self._jump(self.coast(arc, time, body), impulse, body), -time, body)
+            before = self.coast(arc, time, body)
+            if change is None:
+                return self.coast(before + self.gauss(before, body) @ impulse, -time, body)
+            after = self.from_equinoctial(change(self.to_equinoctial(before, body), impulse, body), before, body)
+            return self.coast(after, -time, body)
 
         return Formula(fire, (6, 1, 3, 6, 4))
 
-    @cached_property
+    @cached
+    def burn(self) -> Formula:
+        """(arc, chief's true anomaly, RTN impulse, chief, body) -> the next arc."""
+        return self._burn(physical_burn if self.physical_of else None)
+
+    @cached
     def influence(self) -> Formula:
         """(arc, anomaly, chief, body) -> the 6 x 3 derivative of `burn` for a vanishing impulse."""
 
@@ -61,19 +62,62 @@ class ElementSet:
 
         return Formula(differentiate, (6, 1, 6, 4))
 
-    @cached_property
-    def relative_state(self) -> Formula:
-        """(arc, anomaly, chief, body) -> RTN position and velocity, without periodic terms."""
+    @cached
+    def burn_slopes(self) -> Formula:
+        """The arguments of `burn` -> its 6 x 10 derivative by the arc, the anomaly and the impulse."""
+        return self.burn.slopes(3)
 
-        def locate(arc: Expression, anomaly: Expression, chief: Expression, body: Expression) -> Expression:
-            return THEORIES["mean"].relative_state(anomaly, chief, self.to_equinoctial(arc, body), body)
+    @cached
+    def burn_curvature(self) -> Formula:
+        """(six weights, the arguments of `burn`) -> the 10 x 10 second derivative of their weighted sum."""
+        # What J2 adds to a physical burn is a thousandth of its curvature, and would take a second to build.
+        return (self._burn(kicked) if self.physical_of else self.burn).curvature(3, 6)
 
-        return Formula(locate, (6, 1, 6, 4))
+    @cached
+    def readings(self) -> dict[str, "Reading"]:
+        """What can be read off an arc."""
+        if self.physical_of is not None:
+            return self.physical_of.readings
 
-    @cached_property
-    def relative_state_slope(self) -> Formula:
-        """The 6 x 6 derivative of `relative_state` by the arc."""
-        return Formula(lambda arc, *rest: ca.jacobian(self.relative_state(arc, *rest), arc), (6, 1, 6, 4))
+        def state_in(theory: str) -> Callable[..., Expression]:
+            def state(arc: Expression, anomaly: Expression, chief: Expression, body: Expression) -> Expression:
+                return THEORIES[theory].relative_state(anomaly, chief, self.to_equinoctial(arc, body), body)
+
+            return state
+
+        def elements(arc: Expression, anomaly: Expression, chief: Expression, body: Expression) -> Expression:
+            return self.coast(arc, time_at(anomaly, chief, body), body)
+
+        def anchor(_: Expression, anomaly: Expression, chief: Expression, body: Expression) -> Expression:
+            return anchor_of(coast_classical(chief, time_at(anomaly, chief, body), body), body)
+
+        def chief_state(_: Expression, anomaly: Expression, chief: Expression, body: Expression) -> Expression:
+            return CALIBRATED.state(Anchor.of(anchor(_, anomaly, chief, body)).elements, body)
+
+        return {
+            "state": Reading.of(state_in("calibrated"), state_in("mean")),
+            "elements": Reading.of(elements),
+            "anchor": Reading.of(anchor, width=8),
+            "chief": Reading.of(chief_state),
+        }
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Formulas of (arc, anomaly, chief, body): a value, and its derivatives by the arc and the anomaly."""
+
+    value: Formula
+    slopes: Formula
+    curvature: Formula
+
+    @classmethod
+    def of(
+        cls, define: Callable[..., Expression], smoother: Callable[..., Expression] | None = None, width: int = 6
+    ) -> "Reading":
+        """A state's derivatives come from a `smoother` form: periodic terms would triple their cost for 0.1%."""
+        value = Formula(define, (6, 1, 6, 4))
+        differentiated = value if smoother is None else Formula(smoother, (6, 1, 6, 4))
+        return cls(value, differentiated.slopes(2), differentiated.curvature(2, width))
 
 
 def _unchanged(elements: Expression, *_: Expression) -> Expression:
@@ -86,4 +130,4 @@ ELEMENT_SETS = {
     ),
     "classical": ElementSet(coast_classical, gauss_classical, classical_to_equinoctial, equinoctial_to_classical),
 }
-EXACT_BURNS = replace(ELEMENT_SETS["nonsingular"], exact=True)
+PHYSICAL_BURNS = {name: replace(each, physical_of=each) for name, each in ELEMENT_SETS.items()}

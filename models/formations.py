@@ -89,6 +89,14 @@ def from_differences(anchor: Expression, differences: Expression, body: Expressi
     )
 
 
+@formula(8, 6, 4)
+def from_differences_unwrapped(anchor: Expression, differences: Expression, body: Expression) -> Expression:
+    """The same, with a difference of mean anomaly that keeps its count of turns."""
+    danomaly = Classical.of(differences).mean_anomaly
+    ahead = ca.vertcat(ca.SX(5, 1), danomaly)
+    return from_differences(anchor, differences - ahead, body) + ahead
+
+
 @formula(8, 2, 4)
 def from_formation_classical(anchor: Expression, formation: Expression, body: Expression) -> Expression:
     """Eq. 8 to the letter, for (rho, alpha). It divides by e and sin i."""

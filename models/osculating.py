@@ -5,12 +5,12 @@ No term can be left out that way, and nothing divides by e or sin i.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import casadi as ca
 
 from models.elements import cartesian_to_equinoctial, equinoctial_to_cartesian, own_axes, polar_state, true_longitude_of
-from models.formula import Expression, Formula, formula, rotate
+from models.formula import Expression, Formula, cached, formula, rotate
+from models.frames import kick
 from models.kepler import mean_longitude
 from models.secular import cos_inclination
 from models.vectors import Body, Equinoctial
@@ -89,7 +89,15 @@ class OsculatingMap:
     calibrated: bool
 
     def located(self, mean: Expression, longitude: Expression, body: Expression) -> tuple[Expression, Expression]:
-        """Osculating elements and their true longitude, from SX mean elements and theirs."""
+        """Osculating elements and their true longitude, from symbolic mean elements and theirs."""
+        both = self._located(mean, longitude, body)
+        return both[:6], both[6]
+
+    @cached
+    def _located(self) -> Formula:
+        return Formula(self._locate, (6, 1, 4))
+
+    def _locate(self, mean: Expression, longitude: Expression, body: Expression) -> Expression:
         change = _correction(mean, longitude, body, self.long_period)
         a, eccentricity, tilt, mean_angle = Equinoctial.of(mean + change)
         lead, (ex, ey) = Equinoctial.of(change).longitude, ca.vertsplit(Equinoctial.of(mean).eccentricity)
@@ -98,14 +106,14 @@ class OsculatingMap:
         longitude = true_longitude_of(ca.vertcat(a, rest))
         if self.calibrated:
             a = _calibrated_axis(mean, ca.vertcat(a, rest), longitude, body)
-        return ca.vertcat(a, rest), longitude
+        return ca.vertcat(a, rest, longitude)
 
-    @cached_property
+    @cached
     def to_osculating(self) -> Formula:
         """(mean elements, body) -> osculating elements."""
         return Formula(lambda mean, body: self.located(mean, true_longitude_of(mean), body)[0], (6, 4))
 
-    @cached_property
+    @cached
     def to_mean(self) -> Formula:
         """(osculating elements, body) -> mean elements: the inverse of `to_osculating`, to rounding."""
 
@@ -129,6 +137,23 @@ class OsculatingMap:
 SHORT_PERIOD = OsculatingMap(long_period=False, calibrated=False)
 BROUWER = OsculatingMap(long_period=True, calibrated=False)
 CALIBRATED = OsculatingMap(long_period=False, calibrated=True)
+
+
+def kicked(elements: Expression, impulse: Expression, body: Expression) -> Expression:
+    """Equinoctial elements after their own velocity has changed by an RTN impulse."""
+    state = kick(equinoctial_to_cartesian(elements, body), impulse)
+    return cartesian_to_equinoctial(state, Equinoctial.of(elements).longitude, body)
+
+
+def physical_burn(mean: Expression, impulse: Expression, body: Expression) -> Expression:
+    """Mean elements after a change of the true velocity.
+
+    Gauss's equations are its first order in both J2 and the impulse.
+    One step of the inverse map serves, since its error is the same before and after the burn.
+    """
+    before = CALIBRATED.to_osculating(mean, body)
+    guess = mean + (kicked(before, impulse, body) - before)
+    return guess + ((guess - mean) + (before - CALIBRATED.to_osculating(guess, body)))
 
 
 @formula(1)

@@ -1,13 +1,12 @@
 """The paper's analytic propagator at each level of accuracy, stepped in the chief's true anomaly."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import casadi as ca
 
 from models.elements import true_longitude_of
 from models.formations import anchor_of
-from models.formula import Expression, Formula
+from models.formula import Expression, Formula, cached
 from models.osculating import BROUWER, CALIBRATED, SHORT_PERIOD, OsculatingMap
 from models.secular import coast_classical, coast_equinoctial, time_at
 from models.unit_sphere import relative_state, series_point, sphere_point
@@ -29,7 +28,7 @@ class Theory:
             mean, longitude = self.map.located(mean, longitude, body)
         return sphere_point(mean, longitude, body)
 
-    @cached_property
+    @cached
     def chief_point(self) -> Formula:
         """(true anomaly, classical mean elements at t = 0, body) -> the time, then the chief's sphere point."""
 
@@ -40,7 +39,7 @@ class Theory:
 
         return Formula(locate, (1, 6, 4))
 
-    @cached_property
+    @cached
     def deputy_state(self) -> Formula:
         """(`chief_point`, equinoctial mean elements at t = 0, body) -> RTN position and velocity."""
 

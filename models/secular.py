@@ -59,3 +59,6 @@ def anomaly_at(time: Expression, chief: Expression, body: Expression) -> Express
     """The inverse of `time_at`."""
     start, (_, _, rate) = Classical.of(chief), ca.vertsplit(classical_rates(chief, body))
     return true_anomaly(start.mean_anomaly + time * rate, start.e)
+
+
+time_rate, time_curvature = time_at.slopes(1), time_at.curvature(1, 1)  # By the anomaly

@@ -18,7 +18,7 @@ class Gravity(NamedTuple):
 
     @classmethod
     def of(cls, vector: Any) -> "Gravity":
-        """The first three entries of a vector, which may be a whole `Body`."""
+        """The entries of a vector."""
         return cls(*_entries(vector, 3))
 
 
@@ -34,6 +34,11 @@ class Body(NamedTuple):
     def of(cls, vector: Any) -> "Body":
         """The entries of a vector."""
         return cls(*_entries(vector, 4))
+
+    @property
+    def gravity(self) -> Gravity:
+        """What the truth simulator needs."""
+        return Gravity(self.mu, self.radius, self.j2)
 
 
 class Classical(NamedTuple):

@@ -30,6 +30,7 @@ __all__ = [
     "Margin",
     "MaxBurn",
     "MaxRange",
+    "MinAltitude",
     "MinGap",
     "MinSeparation",
     "Miss",

@@ -3,21 +3,19 @@
 # ruff: noqa: F401
 
 from ocp.errors import InputError, NoPlanError, OcpWarning
+from ocp.faces import Plan, Problem, Replay, example, load, load_plan
 from ocp.files.opm import read_opm
-from ocp.files.plan_file import load_plan
-from ocp.files.scenario import example, load
-from ocp.graph.trajectory import Trajectory
-from ocp.plans.plan import Burn, DeputyPlan, Margin, Miss, Plan
-from ocp.plans.replay import Replay
+from ocp.plans.record import Burn, DeputyPlan, Margin, Miss
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares
 from ocp.statement.forces import Drag
 from ocp.statement.orbit import Earth, Orbit, Window
-from ocp.statement.path_constraints import KeepOut, MaxRange, MinSeparation, PassiveSafety, Waypoint
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
 from ocp.statement.placements import ElementDifferences, Formation, RelativeElements, RelativeState
-from ocp.statement.problem import Deputy, Problem
+from ocp.statement.problem import Deputy
 from ocp.statement.protocols import Constraint, Cost, Force, Named, Satellite, Target
 from ocp.studies.compare import Comparison
 from ocp.studies.disperse import Dispersion
 from ocp.studies.propagate import Propagation
 from ocp.studies.sweep.sweep import Sweep, sweep
+from ocp.vocabulary.trajectory import Trajectory

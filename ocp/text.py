@@ -29,6 +29,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
+def metres(length: float) -> str:
+    """A length to about three digits."""
+    return f"{length:.0f} m" if length >= 100 else f"{length:.3g} m"
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Aligned columns: the first to the left, the others to the right."""
     lines = [[printable(cell) for cell in row] for row in (header, *rows)]

@@ -62,3 +62,12 @@ def assert_arrives(plan, deputy=0):
     error = reference.relative(chief, own) - wanted
     assert np.linalg.norm(error[:3]) < 0.01
     assert np.linalg.norm(error[3:]) < 1e-5
+
+
+STATION = ocp.Orbit(position_m=[6774611, 0, 0], velocity_m_s=[0, 4765.7383, 6012.8653])
+
+
+def approach(*constraints):
+    """From 250 m behind a station to 10 m, in 40 minutes."""
+    window = ocp.Window(duration_s=2400)
+    return ocp.Problem(STATION, at_rest(10, -250, 15), at_rest(0, -10, 0), window=window, constraints=constraints)

@@ -1,7 +1,7 @@
 """One satellite flown through its burns, and its state at any time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from models.formula import Array
 from models.frames import kick
 from models.truth.integrator import Integrator, gravity_integrator
+from models.vectors import Gravity
 
 Kick = Callable[[Array, Array], Array]  # (ECI state, RTN impulse) -> ECI state
 
@@ -18,8 +19,9 @@ class Flight:
     """`coasts[k]` holds the integrator's rows of (time, ECI state) after k burns."""
 
     coasts: tuple[Array, ...]
-    earth: Array
+    earth: Gravity
     integrator: Integrator
+    _onward: dict[int, Array] = field(default_factory=dict)  # Coasts that were flown on past their end
 
     @property
     def final_state(self) -> Array:
@@ -28,33 +30,45 @@ class Flight:
 
     def states(self, times: ArrayLike) -> Array:
         """ECI states; at the time of a burn, the state just after it."""
-        return self._step_from(np.concatenate(self.coasts), times)
+        burns = [coast[0, 0] for coast in self.coasts[1:]]
+        return self.coast_states(np.searchsorted(burns, times, side="right"), times)
 
-    def coast_states(self, fired: int, times: ArrayLike) -> Array:
-        """ECI states if only the first `fired` burns happen, from the last of those on."""
-        return self._step_from(self.coasts[fired], times)
+    def coast_states(self, fired: ArrayLike, times: ArrayLike) -> Array:
+        """ECI states if only the first `fired` burns happen, from the last of those on. Both may be arrays.
 
-    def _step_from(self, nodes: Array, times: ArrayLike) -> Array:
-        """One step from the node before each time, which is as accurate as the flight itself."""
+        Each is one step from the node before it, which is as accurate as the flight itself.
+        """
         times = np.asarray(times, dtype=float)
-        if times.max() > nodes[-1, 0] + 1.0:
-            onward = self.integrator.coast(nodes[-1, 1:], nodes[-1, 0], float(times.max()), self.earth)
-            nodes = np.concatenate((nodes, onward))
-        previous = nodes[np.maximum(np.searchsorted(nodes[:, 0], times, side="right") - 1, 0)]
-        return self.integrator.step(previous, times - previous[..., 0], self.earth)
+        if np.isscalar(fired) and times.max(initial=0) <= (nodes := self.coasts[fired])[-1, 0]:  # type: ignore[call-overload]
+            return self._step(nodes[np.maximum(nodes[:, 0].searchsorted(times, side="right") - 1, 0)], times)
+        fired = np.broadcast_to(fired, times.shape)
+        coasts = [self._onward.get(count, coast) for count, coast in enumerate(self.coasts)]
+        ends = np.array([coast[-1, 0] for coast in coasts])
+        for count in set(fired[times > ends[fired] + 1.0].tolist()):
+            last, until = coasts[count][-1], float(times[fired == count].max())
+            onward = self.integrator.coast(last[1:], last[0], until, self.earth)
+            coasts[count] = self._onward[count] = np.concatenate((coasts[count], onward[1:]))
+        nodes, lengths = np.concatenate(coasts), [len(coast) for coast in coasts]
+        order = np.repeat(np.arange(len(coasts)), lengths) + 1j * nodes[:, 0]  # By coast, then by time
+        first = np.cumsum([0, *lengths])[fired]
+        return self._step(nodes[np.maximum(order.searchsorted(fired + 1j * times, side="right") - 1, first)], times)
+
+    def _step(self, previous: Array, times: Array) -> Array:
+        steps = (times - previous[..., 0]).reshape(-1, 1)
+        return self.integrator.step.rows(previous.reshape(-1, 7), steps, np.array(self.earth)).reshape(*times.shape, 6)
 
 
 def fly(
     state: Array,
     end: float,
-    earth: Array,
+    earth: Gravity | Array,
     burn_times: Sequence[float] | Array = (),
     impulses: Sequence[Array] | Array = (),
     integrator: Integrator | None = None,
     apply_burn: Kick = kick,
 ) -> Flight:
-    """Fly an ECI state from t = 0 to `end`, with RTN impulses at ordered times. earth = (mu, radius, J2)."""
-    integrator = integrator or gravity_integrator()
+    """Fly an ECI state from t = 0 to `end`, with RTN impulses at ordered times."""
+    integrator, earth = integrator or gravity_integrator(), Gravity(*earth)
     coasts, now = [], 0.0
     for time, impulse in zip(burn_times, impulses, strict=True):
         coasts.append(integrator.coast(state, now, time, earth))

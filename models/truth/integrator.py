@@ -62,19 +62,18 @@ class Integrator:
         with CASADI_LOCK:
             self._run = self._compile_run()
 
-    def coast(self, state: Array, start: float, end: float, earth: Array) -> Array:
+    def coast(self, state: Array, start: float, end: float, earth: Gravity) -> Array:
         """Rows of (time, ECI state) at every step from `start` to `end`, both included."""
-        surface = Gravity.of(earth).radius
         chunks = [np.concatenate(([start], state))[None]]
         carried = np.concatenate((chunks[0][0], [_energy(state, earth), end], earth))[None]
         while carried[0, 0] < end:
             steps = self._run(carried).reshape(-1, 8)
             carried[0, :8] = steps[-1]
             chunks.append(steps[:, :7])
-            if not steps[-1, 1:4] @ steps[-1, 1:4] > surface**2 / 4:  # Steps would shrink without end.
+            if not steps[-1, 1:4] @ steps[-1, 1:4] > earth.radius**2 / 4:  # Steps would shrink without end.
                 break
         nodes = np.concatenate(chunks)
-        grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= surface**2)
+        grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= earth.radius**2)
         if grounded.any():
             first = grounded.argmax()
             if np.isfinite(nodes[first]).all():

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from models.formula import Array
-from ocp.plans.plan import Burn
+from ocp.plans.record import Burn
 from ocp.statement.epochs import Epoch
 
 ORIGINATOR = "ORIGINATOR = formation-ocp"

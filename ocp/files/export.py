@@ -14,10 +14,12 @@ from models.truth.flight import Flight
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
 from ocp.files.ccsds import ORIGINATOR, Setting, oem_lines, opm_lines
-from ocp.files.writing import replacing, write_csv
-from ocp.plans.plan import PathLike, Plan
+from ocp.files.writing import PathLike, replacing, write_csv
+from ocp.plans.record import Record
+from ocp.plans.replay import fly_again
 from ocp.statement.epochs import Epoch
-from ocp.statement.keys import Key, Table
+from ocp.statement.keys import Key, Table, si
+from ocp.statement.orbit import gravity_of
 
 _UNDATED = "2000-01-01T12:00:00"
 _BURN_COLUMNS = ["deputy", "burn", "time_s", "chief_true_anomaly_deg", *(f"delta_v_{axis}_m_s" for axis in "rtnxyz")]
@@ -38,8 +40,8 @@ class Options(Table):
     )
 
 
-def _setting(plan: Plan, given: str | None) -> Setting:
-    chief, (mu, radius, j2) = plan.problem.chief, plan.problem.earth._constants().tolist()
+def _setting(plan: Record, given: str | None) -> Setting:
+    chief, (mu, radius, j2) = plan.problem.chief, gravity_of(plan.problem.earth)
     comments = [
         f"Point mass and J2 about the frame's Z axis, which is taken as fixed: GM = {mu / 1e9!r} km**3/s**2,",
         f"radius = {radius / 1e3!r} km, J2 = {j2!r}." + " Further forces were flown too." * bool(plan.problem.forces),
@@ -82,20 +84,20 @@ def _write_lines(path: Path, lines: Iterable[str]) -> None:
         file.writelines(f"{line}\n".encode("ascii") for line in lines)
 
 
-def export(plan: Plan, folder: PathLike, options: Options) -> list[Path]:
+def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
     """See `Plan.export`."""
-    formats, step, world = options._si["formats"], options._si["step"], plan.replay()._world
+    formats, step, flown = si(options)["formats"], si(options)["step"], fly_again(plan)
     folder, written = Path(folder), []
     sampling = "oem" in formats or "csv" in formats
-    limits.check("step_s", sampling * world.end / step * len(plan.deputies), limits.SAMPLES, "states")
-    coasts = [_sampled(flight, world.end, step) for flight in (world.chief, *world.flights) if sampling]
+    limits.check("step_s", sampling * flown.end / step * len(plan.deputies), limits.SAMPLES, "states")
+    coasts = [_sampled(flight, flown.end, step) for flight in (flown.chief, *flown.deputies) if sampling]
 
     def path(name: str) -> Path:
         written.append(folder / name)
         return written[-1]
 
     if "opm" in formats or "oem" in formats:
-        setting = _setting(plan, options._si.get("epoch"))
+        setting = _setting(plan, si(options).get("epoch"))
         satellites = [("chief", "chief", plan.chief_position_m + plan.chief_velocity_m_s, ())] + [
             (f"deputy-{number}", each.name, each.position_m + each.velocity_m_s, each.burns)
             for number, each in enumerate(plan.deputies, 1)
@@ -121,7 +123,7 @@ def export(plan: Plan, folder: PathLike, options: Options) -> list[Path]:
             [each.name, fired, *row]
             for each, own in zip(plan.deputies, coasts[1:])
             for fired, coast in enumerate(own)
-            for row in np.c_[coast, eci_to_relative(world.chief.states(coast[:, 0]), coast[:, 1:])].tolist()
+            for row in np.c_[coast, eci_to_relative(flown.chief.states(coast[:, 0]), coast[:, 1:])].tolist()
         )
         write_csv(path("trajectory.csv"), _STATE_COLUMNS, state_rows)
     return written

@@ -1,10 +1,10 @@
-"""Plan files: JSON that carries its scenario, so that it replays alone."""
+"""Record files: JSON that carries its scenario, so that it replays alone."""
 
 import math
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,15 @@ from ocp.errors import InputError, NoPlanError, OcpWarning, within
 from ocp.files.reading import parse_json, read_text
 from ocp.files.scenario import as_table, placement_from, problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of
-from ocp.plans.plan import Burn, DeputyPlan, Margin, Miss, Plan, Unrefined
-from ocp.statement.keys import Key, Table
-from ocp.statement.placements import Placement
-from ocp.statement.problem import Problem
+from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, Unrefined, absent_from
+from ocp.plans.replay import AnyPlan, arrival_of, fly_again, measured
+from ocp.statement.keys import Key, Table, read_table, si
+from ocp.statement.placements import Placement, has_free_parts
+from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force, name_of
 
 FORMAT = 1
+_EXTREMES = ("lowest_altitude_m", "closest_approach_m")
 
 
 def failure_to_dict(error: NoPlanError) -> dict[str, Any]:
@@ -42,11 +44,11 @@ def _listed(record: Any) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(record).items()}
 
 
-def plan_to_dict(plan: Plan) -> dict[str, Any]:
+def plan_to_dict(plan: Record) -> dict[str, Any]:
     """See docs/files.md."""
-    stated = {each.name: each.target for each in plan.problem._fleet()}
+    stated = {each.name: each.target for each in fleet_of(plan.problem)}
     deputies = []
-    for deputy in plan.deputies:
+    for index, deputy in enumerate(plan.deputies):
         entry = {
             "name": deputy.name,
             "position_m": list(deputy.position_m),
@@ -54,12 +56,12 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
             "burns": [_listed(burn) for burn in deputy.burns],
             "miss": asdict(deputy.miss),
             "slot": deputy.slot,
-        }
+        } | {key: value for key in _EXTREMES if (value := getattr(deputy, key)) is not None}
         if deputy.target != stated[deputy.slot] or not isinstance(deputy.target, Placement):
-            chosen = deputy.target if isinstance(deputy.target, Placement) else plan.replay()._arrival(deputy.name)
+            chosen = deputy.target if isinstance(deputy.target, Placement) else arrival_of(fly_again(plan), index)
             entry["chosen_target"] = chosen.to_dict()
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
-    absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | plan._absent
+    absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | absent_from(plan)
     return {
         "format": FORMAT,
         "status": plan.status,
@@ -116,6 +118,7 @@ class _Deputy(Table):
         *_State.KEYS,
         Key("burns", "", "the burns, if only []", dict, (0,), required=True),
         Key("slot", "", "", str),
+        *(Key(name.removesuffix("_m"), "m", "") for name in _EXTREMES),
         *(Key(stem, "", "", dict) for stem in ("miss", "chosen_target", "variables")),
     )
 
@@ -136,7 +139,7 @@ class _Document(Table):
 
 def _read(kind: Any, key: str, value: Any) -> Any:
     with within(key):
-        return kind._from(as_table(value))
+        return read_table(kind, as_table(value))
 
 
 def _miss(value: Any) -> Miss:
@@ -144,33 +147,36 @@ def _miss(value: Any) -> Miss:
     return Miss(table.position_m, table.velocity_m_s)
 
 
-def _deputy(table: _Deputy, problem: Problem, final_time: float) -> DeputyPlan:
-    limits.check("burns", len(table._si["burns"]), limits.BURNS, "burns")
+def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan:
+    limits.check("burns", len(si(table)["burns"]), limits.BURNS, "burns")
     burns = []
-    for number, entry in enumerate(table._si["burns"], 1):
+    for number, entry in enumerate(si(table)["burns"], 1):
         burn = _read(_Burn, f"burns[{number}]", entry)
         if burn.time_s > final_time + 1e-6:
             raise InputError(f"burns[{number}].time_s", f"is after final_time_s, {final_time:.9g} s")
         anomaly = math.nan if burn.chief_true_anomaly_deg is None else burn.chief_true_anomaly_deg
         eci = burn.delta_v_eci_m_s or (math.nan,) * 3
         burns.append(Burn(min(burn.time_s, final_time), anomaly, burn.delta_v_rtn_m_s, eci, burn.weight or 1.0))
-    stated = {each.name: each.target for each in problem._fleet()}
+    stated = {each.name: each.target for each in fleet_of(problem)}
     slot = table.slot or table.name
     if slot not in stated:
         raise InputError("slot", f"{slot!r} is not a deputy of the plan's scenario")
     target: Any = stated[slot]
-    if "chosen_target" in table._si:
+    if "chosen_target" in si(table):
         with within("chosen_target"):
-            target = placement_from(table._si["chosen_target"])
-    if target is None or target._has_free_parts():
+            target = placement_from(si(table)["chosen_target"])
+    if target is None or has_free_parts(target):
         raise InputError("chosen_target", "is missing, and the scenario does not fix the target")
     number_key = Key("variables", "", "")
     variables = {
-        name: number_key.clean("variables", value, ()) for name, value in table._si.get("variables", {}).items()
+        name: number_key.clean("variables", value, ()) for name, value in si(table).get("variables", {}).items()
     }
-    miss = _miss(table._si["miss"]) if "miss" in table._si else Miss(math.nan, None)
+    miss = _miss(si(table)["miss"]) if "miss" in si(table) else Miss(math.nan, None)
     ordered = tuple(sorted(burns, key=lambda burn: burn.time_s))
-    return DeputyPlan(table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables)
+    extremes = (getattr(table, key) for key in _EXTREMES)
+    return DeputyPlan(
+        table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables, *extremes
+    )
 
 
 def _entries(table: dict[str, Any], key: str) -> list[Any]:
@@ -180,7 +186,7 @@ def _entries(table: dict[str, Any], key: str) -> list[Any]:
     return entries
 
 
-def plan_from(document: Any, forces: Sequence[Force] = ()) -> Plan:
+def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stated: type[Statement]) -> AnyPlan:
     """A plan exactly as a file states it."""
     if not isinstance(document, dict):
         raise InputError("plan", "must be one JSON object; from the list that ocp compare prints, save one entry")
@@ -192,28 +198,28 @@ def plan_from(document: Any, forces: Sequence[Force] = ()) -> Plan:
     if table.get("status") == "no_plan":
         raise InputError("status", "this file records that no plan was found; there is nothing to fly")
     listed, margins = _entries(table, "deputies"), _entries(table, "constraints")
-    head = _Document._from(table)
+    head = read_table(_Document, table)
     with within("scenario"):
-        problem = problem_from(head._si["scenario"], None)
+        problem = problem_from(si(head)["scenario"], None, stated)
     names = Key("python_only", "", "", str)
     absent = {
-        role: list(names.clean("python_only", each, (0,))) for role, each in head._si.get("python_only", {}).items()
+        role: list(names.clean("python_only", each, (0,))) for role, each in si(head).get("python_only", {}).items()
     }
     if forces:
         problem = problem.replace(forces=(*problem.forces, *forces))
         absent.pop("forces", None)
-    if len(listed) != len(problem._fleet()):
-        raise InputError("deputies", f"lists {len(listed)}, but the plan's scenario has {len(problem._fleet())}")
+    if len(listed) != len(fleet_of(problem)):
+        raise InputError("deputies", f"lists {len(listed)}, but the plan's scenario has {len(fleet_of(problem))}")
     deputies = []
     for number, entry in enumerate(listed, 1):
         deputy = _read(_Deputy, f"deputies[{number}]", entry)
         with within(f"deputies[{number}]"):
             deputies.append(_deputy(deputy, problem, head.final_time_s))
-    chief, unrefined = _read(_State, "chief", head._si["chief"]), None
-    if "unrefined" in head._si:
-        before = _read(_Unrefined, "unrefined", head._si["unrefined"])
-        unrefined = Unrefined(before.total_delta_v_m_s, _miss(before._si["miss"]))
-    return Plan(
+    chief, unrefined = _read(_State, "chief", si(head)["chief"]), None
+    if "unrefined" in si(head):
+        before = _read(_Unrefined, "unrefined", si(head)["unrefined"])
+        unrefined = Unrefined(before.total_delta_v_m_s, _miss(si(before)["miss"]))
+    return made(
         problem=problem,
         status=head.status or "solved",
         message=head.message or "",
@@ -230,7 +236,7 @@ def plan_from(document: Any, forces: Sequence[Force] = ()) -> Plan:
     )
 
 
-def _derived(plan: Plan) -> dict[str, np.ndarray]:
+def _derived(plan: Record) -> dict[str, np.ndarray]:
     """The values that follow from a plan's times and RTN components, each over the change that shows an edit."""
     burns = [burn for deputy in plan.deputies for burn in deputy.burns]
     return {
@@ -240,20 +246,19 @@ def _derived(plan: Plan) -> dict[str, np.ndarray]:
     }
 
 
-def load_plan(path: str | os.PathLike[str], forces: Sequence[Force] = ()) -> Plan:
-    """Read a plan file. If it has been edited, its miss and status are measured again.
-
-    `forces` supplies any Python forces that the plan was refined against, which a file cannot carry.
-    """
-    saved = plan_from(parse_json(read_text(Path(path), limits.PLAN_BYTES), str(path)), forces)
-    if "forces" in saved._absent:
+def read_plan(
+    path: str | os.PathLike[str], forces: Sequence[Force], made: type[AnyPlan], stated: type[Statement]
+) -> AnyPlan:
+    """See `ocp.load_plan`. The plan is of the class `made`, and its problem of the class `stated`."""
+    saved = _plan_from(parse_json(read_text(Path(path), limits.PLAN_BYTES), str(path)), forces, made, stated)
+    if "forces" in absent_from(saved):
         return saved
-    flown = saved.replay().plan
-    stated, measured = _derived(saved), _derived(flown)
-    stale = [key for key in stated if not np.all(np.abs(stated[key] - measured[key]) < 1)]
-    if not stale or (stale == ["miss"] and "targets" in saved._absent and flown.miss.arrives):
+    flown = measured(saved, fly_again(saved))
+    listed, found = _derived(saved), _derived(flown)
+    stale = [key for key in listed if not np.all(np.abs(listed[key] - found[key]) < 1)]
+    if not stale or (stale == ["miss"] and "targets" in absent_from(saved) and flown.miss.arrives):
         return saved
-    if "miss" not in stale and not any(np.isnan(stated[key]).any() for key in stale):
+    if "miss" not in stale and not any(np.isnan(listed[key]).any() for key in stale):
         ignored = f"{path}: {' and '.join(stale)} was changed, but burns follow time_s and delta_v_rtn_m_s alone"
-        warnings.warn(ignored, OcpWarning, stacklevel=2)
-    return replace(flown, _absent=saved._absent)
+        warnings.warn(ignored, OcpWarning, stacklevel=3)
+    return flown

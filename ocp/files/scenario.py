@@ -3,23 +3,23 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ocp import limits
 from ocp.errors import InputError, within
-from ocp.files.examples import example_text
 from ocp.files.reading import lower_keys, parse_toml, read_text
 from ocp.files.tables import CONSTRAINT_STEMS, NAME, OPM, Burns, Constraints, CostTable, Fleet, Model
 from ocp.statement.costs import COSTS
 from ocp.statement.forces import Drag
-from ocp.statement.keys import find_key
+from ocp.statement.keys import find_key, read_table, si, written
 from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.path_constraints import PassiveSafety, Waypoint
 from ocp.statement.placements import PLACEMENTS, Placement
-from ocp.statement.problem import AT, Deputy, Problem
+from ocp.statement.problem import AT, Deputy, Statement
 from ocp.statement.protocols import BuiltIn
 from ocp.text import printable, suggestion
 
+AnyProblem = TypeVar("AnyProblem", bound=Statement)
 FORMAT = 1
 TABLES = (
     "chief",
@@ -38,15 +38,10 @@ TABLES = (
 DEPUTY_KEYS = ("name", "start", "target", "constraints")
 
 
-def load(path: str | os.PathLike[str]) -> Problem:
-    """Read a scenario file."""
+def read_scenario(path: str | os.PathLike[str], kind: type[AnyProblem]) -> AnyProblem:
+    """The problem in a scenario file."""
     path = Path(path)
-    return problem_from(parse_toml(read_text(path), str(path)), path.parent)
-
-
-def example(name: str) -> Problem:
-    """A bundled scenario; `ocp example` lists them."""
-    return problem_from(parse_toml(example_text(name), name), None)
+    return problem_from(parse_toml(read_text(path), str(path)), path.parent, kind)
 
 
 def as_table(value: Any, known: tuple[str, ...] | None = None) -> dict[str, Any]:
@@ -84,30 +79,31 @@ def placement_from(value: Any, extra: tuple[Any, ...] = ()) -> Placement:
     if len(kinds) > 1:
         first, second = list(kinds.values())[:2]
         raise InputError(second, f"cannot be given with {first}: they are two forms of one placement; keep one form")
-    return next(iter(kinds))._from(table)
+    return read_table(next(iter(kinds)), table)
 
 
 def _constraints(value: Any) -> list[BuiltIn]:
-    table = Constraints._from(as_table(value))
-    written, found = dict(table._written), []
-    if "passive_safety" in written or "passive_safety_orbits" in written:
-        sphere = "passive_safety" if "passive_safety" in written else "keep_out"
-        if sphere not in written:
+    table = read_table(Constraints, as_table(value))
+    stated, found = written(table), []
+    if "passive_safety" in stated or "passive_safety_orbits" in stated:
+        sphere = "passive_safety" if "passive_safety" in stated else "keep_out"
+        if sphere not in stated:
             raise InputError("passive_safety_orbits", "needs keep_out_m, or a radius of its own in passive_safety_m")
-        table._one_of("passive_safety_orbits")
-        (name, radius), (_, orbits) = written[sphere], written["passive_safety_orbits"]
+        if "passive_safety_orbits" not in stated:
+            raise InputError("passive_safety_orbits", "is missing; give passive_safety_orbits")
+        (name, radius), (_, orbits) = stated[sphere], stated["passive_safety_orbits"]
         limits.check("passive_safety_orbits", orbits, limits.ORBITS, "orbits")
-        found.append(PassiveSafety._from({name.replace(sphere, "radius"): radius, "orbits": orbits}))
+        found.append(read_table(PassiveSafety, {name.replace(sphere, "radius"): radius, "orbits": orbits}))
     for stem, kind, own in CONSTRAINT_STEMS:
-        if stem in written and kind is not PassiveSafety:
-            name, given = written[stem]
+        if stem in stated and kind is not PassiveSafety:
+            name, given = stated[stem]
             try:
-                found.append(kind._from({own + name.removeprefix(stem): given}))
+                found.append(read_table(kind, {own + name.removeprefix(stem): given}))
             except InputError as error:
                 raise InputError(name, error.reason) from None
-    for number, waypoint in enumerate(table._si.get("waypoints", ()), 1):
+    for number, waypoint in enumerate(si(table).get("waypoints", ()), 1):
         with within(f"waypoints[{number}]"):
-            found.append(Waypoint._from(as_table(waypoint)))
+            found.append(read_table(Waypoint, as_table(waypoint)))
     return found
 
 
@@ -129,7 +125,7 @@ def _deputy_fields(tables: dict[str, Any], folder: Path | None) -> tuple[dict[st
     return fields, at
 
 
-def problem_from(document: Any, folder: Path | None) -> Problem:
+def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> AnyProblem:
     """A problem from parsed tables. `folder` is where the files that they name are."""
     tables = as_table(document, (*TABLES, "format"))
     if tables.get("format", FORMAT) != FORMAT:
@@ -140,7 +136,7 @@ def problem_from(document: Any, folder: Path | None) -> Problem:
     def read(name: str, kind: Any) -> Any:
         with within(name):
             table = as_table(tables.get(name, {}))
-            return _from_opm(table, folder) if kind is Orbit and "opm" in table else kind._from(table)
+            return _from_opm(table, folder) if kind is Orbit and "opm" in table else read_table(kind, table)
 
     chief = read("chief", Orbit)
     fields, at = _deputy_fields(tables, folder)
@@ -162,8 +158,8 @@ def problem_from(document: Any, folder: Path | None) -> Problem:
     if cost and not kind.KEYS:
         raise InputError(f"cost.{next(iter(cost))}", 'needs kind = "time"')
     with within("cost"):
-        fields["cost"] = kind._from(cost)
-    return Problem(
+        fields["cost"] = read_table(kind, cost)
+    return made(
         chief,
         window=read("window", Window),
         at=at or "window_end",  # type: ignore[arg-type]

@@ -7,10 +7,11 @@ from typing import Any
 from ocp.files.tables import CONSTRAINT_STEMS
 from ocp.statement.costs import COSTS, SumOfNorms
 from ocp.statement.forces import Drag
+from ocp.statement.keys import spelt, written
 from ocp.statement.path_constraints import Waypoint
 from ocp.statement.placements import Placement
-from ocp.statement.problem import Deputy, Problem
-from ocp.statement.task import Reference
+from ocp.statement.problem import Deputy, Statement, fleet_of, relative_start
+from ocp.statement.reference import Reference
 
 
 def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[Any]]:
@@ -18,7 +19,7 @@ def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[
     table: dict[str, Any] = {}
     used, left = set[str](), []
     for each in constraints:
-        stems = {stem: own for stem, kind, own in CONSTRAINT_STEMS if type(each) is kind and own in each._written}
+        stems = {stem: own for stem, kind, own in CONSTRAINT_STEMS if type(each) is kind and own in written(each)}
         if type(each) is Waypoint:
             table.setdefault("waypoints", []).append(each.to_dict())
         elif not stems or used & stems.keys():
@@ -26,20 +27,20 @@ def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[
         else:
             used |= stems.keys()
             given = each.to_dict()
-            table |= {stem + each._name(own).removeprefix(own): given[each._name(own)] for stem, own in stems.items()}
+            table |= {stem + spelt(each, own).removeprefix(own): given[spelt(each, own)] for stem, own in stems.items()}
     return table, left
 
 
-def _first_drag(problem: Problem) -> Any:
+def _first_drag(problem: Statement) -> Any:
     return next((force for force in problem.forces if type(force) is Drag), None)
 
 
-def functions_of(problem: Problem) -> dict[str, list[Any]]:
+def functions_of(problem: Statement) -> dict[str, list[Any]]:
     """The parts that `scenario_of` leaves out, by role."""
     forces = list(problem.forces)
     if _first_drag(problem) is not None:
         forces.remove(_first_drag(problem))
-    fleet = problem._fleet()
+    fleet = fleet_of(problem)
     found = {
         "cost": [problem.cost] * (type(problem.cost) not in COSTS.values()),
         "targets": [each.target for each in fleet if not isinstance(each.target, Placement | None)],
@@ -53,7 +54,7 @@ def functions_of(problem: Problem) -> dict[str, list[Any]]:
     return {role: parts for role, parts in found.items() if parts}
 
 
-def with_functions(problem: Problem, original: Problem) -> Problem:
+def with_functions(problem: Statement, original: Statement) -> Statement:
     """A problem that was read from the original's tables, with the original's functions put back."""
     functions = functions_of(original)
     if not functions:
@@ -72,14 +73,14 @@ def with_functions(problem: Problem, original: Problem) -> Problem:
     )
 
 
-def scenario_of(problem: Problem) -> dict[str, Any]:
+def scenario_of(problem: Statement) -> dict[str, Any]:
     """The tables of a scenario file, in the keys and units that the user gave."""
 
     def placements(deputy: Deputy) -> dict[str, Any]:
         start = deputy.start
         if not isinstance(start, Placement):
-            start = problem._relative_start(
-                start, Reference.of(problem.chief, problem.earth, problem.window, False, ())
+            start = relative_start(
+                problem, start, Reference.of(problem.chief, problem.earth, problem.window, False, ())
             )
         tables = {"start": start.to_dict() or {"da_m": 0}}
         if isinstance(deputy.target, Placement):
@@ -97,7 +98,7 @@ def scenario_of(problem: Problem) -> dict[str, Any]:
     return present(
         {
             "chief": problem.chief.to_dict(),
-            **({} if problem.deputies else placements(problem._fleet()[0])),
+            **({} if problem.deputies else placements(fleet_of(problem)[0])),
             "window": problem.window.to_dict(),
             "burns": present({"count": problem.impulses, "weights": list(problem.weights or ())}),
             "model": {"elements": problem.elements} if problem.elements == "classical" else None,

@@ -7,7 +7,7 @@ from ocp.statement.costs import COSTS, LeastTime
 from ocp.statement.forces import Drag
 from ocp.statement.keys import Key, Table
 from ocp.statement.orbit import Earth, Orbit, Window
-from ocp.statement.path_constraints import KeepOut, MaxRange, MinSeparation, PassiveSafety, Waypoint
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
 from ocp.statement.placements import PLACEMENTS
 from ocp.statement.problem import ASSIGN, AT, COUNT, ELEMENTS, FUEL, WEIGHTS
 from ocp.statement.protocols import BuiltIn
@@ -17,6 +17,7 @@ CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
     ("keep_out", KeepOut, "radius"),
     ("max_range", MaxRange, "radius"),
     ("min_separation", MinSeparation, "distance"),
+    ("min_altitude", MinAltitude, "altitude"),
     ("max_burn", MaxBurn, "size"),
     ("min_gap", MinGap, "gap"),
     ("no_burn", NoBurn, "times"),

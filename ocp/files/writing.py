@@ -12,6 +12,8 @@ from typing import IO, Any
 from ocp.errors import InputError
 from ocp.text import printable
 
+PathLike = str | os.PathLike[str]
+
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:

@@ -8,61 +8,58 @@ import numpy as np
 
 from models.formula import Array
 from models.frames import eci_to_relative, rtn_axes
-from ocp.graph.trace import TARGET, part_of
-from ocp.graph.worlds import TruthWorld
-from ocp.plans.plan import Burn, DeputyPlan, Margin, Miss, Plan, Unrefined, worst_miss
-from ocp.seeding.seeder import Bound
-from ocp.solving.inspection import Inspection
-from ocp.statement.placements import Placement
-from ocp.statement.problem import Problem
-from ocp.statement.protocols import name_of, unit_of
+from ocp.evaluation.inspection import Inspection
+from ocp.flights.extremes import closest_approach, missing_floor
+from ocp.flights.truth import TruthFlight
+from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, Unrefined, worst_miss
+from ocp.statement.placements import Placement, chosen, locate
+from ocp.statement.problem import Statement, fleet_of
 
 
-def aim(world: TruthWorld, target: Placement) -> Array:
+def aim(flight: TruthFlight, target: Placement) -> Array:
     """The RTN state that a target stands for, about the chief as it truly arrives."""
-    reference = world.task.reference
-    anchor, chief = world.chief_at(world.end)
-    return eci_to_relative(chief, target._locate(anchor, chief, reference.body, reference.classical)[1])
+    reference, (anchor, chief) = flight.task.reference, flight.arrival
+    return eci_to_relative(chief, locate(target, anchor, chief, reference.body, reference.classical)[1])
 
 
 def _target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
-    world, target = cast(TruthWorld, flown.world), flown.point.task.members[index].target
-    if not isinstance(target, Placement):
-        return target, Miss(flown.target_error(index), None)
-    target = target._chosen(dict(flown.schedules[index].free))
-    error = eci_to_relative(world.chief_at(world.end)[1], world.flights[index].final_state) - aim(world, target)
-    return target, Miss(float(np.linalg.norm(error[:3])), float(np.linalg.norm(error[3:])))
+    flight = cast(TruthFlight, flown.flight)
+    values = next(each for each in flown.requirements() if (each.member, each.part.role) == (index, "target"))
+    if not isinstance(values.part.stated, Placement):
+        return values.part.stated, Miss(0.0 - min(flown.margin(values), 0), None)
+    target = chosen(values.part.stated, flown.burns.variables_of(index))
+    error = eci_to_relative(flight.arrival[1], flight.deputies[index].final_state) - aim(flight, target)
+    return target, Miss(math.hypot(*error[:3]), math.hypot(*error[3:]))
 
 
 def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
     """One member's part of a plan."""
-    world, member, schedule = (cast(TruthWorld, flown.world), flown.point.task.members[index], flown.schedules[index])
+    flight, member, own = cast(TruthFlight, flown.flight), flown.task.members[index], flown.burns.of_member(index)
+    deputy, times = flight.deputies[index], flight.times[flown.burns.owners == index]
+    axes = rtn_axes(np.array([coast[-1, 1:] for coast in deputy.coasts]))
     burns = tuple(
-        Burn(
-            float(world.times[index][k]),
-            math.degrees(schedule.anomalies[k]),
-            tuple(impulse.tolist()),
-            tuple((rtn_axes(world.flights[index].coasts[k][-1, 1:]).T @ impulse).tolist()),
-            float(schedule.weights[k]),
+        Burn(time, math.degrees(anomaly), tuple(impulse.tolist()), tuple((impulse @ turn).tolist()), weight)
+        for time, anomaly, impulse, turn, weight in zip(
+            times.tolist(), own.anomalies, own.impulses, axes, own.weights.tolist()
         )
-        for k, impulse in enumerate(schedule.impulses)
     )
     target, miss = _target_and_miss(flown, index)
-    variables = {name: value for name, value in schedule.free.items() if not name.startswith("target[")}
+    variables = {name: value for (_, name), value in own.free.items() if not name.startswith("target[")}
     position, velocity = tuple(member.state[:3].tolist()), tuple(member.state[3:].tolist())
-    return DeputyPlan(member.name, position, velocity, burns, miss, slot, target, variables)
+    extremes = flight.lowest_altitudes[index], closest_approach(deputy, flight.chief)
+    return DeputyPlan(member.name, position, velocity, burns, miss, slot, target, variables, *extremes)
 
 
 def margins_of(groups: Sequence[Inspection]) -> tuple[tuple[Margin, ...], list[str]]:
     """Each constraint's least margin, and words for those that are broken."""
     least: dict[Any, tuple[Margin, bool]] = {}
     for flown in groups:
-        task = flown.point.task
-        for each in flown.trace.requirements:
-            part, margin = part_of(task, each.member, each.slot), flown.margin(each) + 0.0
-            key = part if isinstance(part, Hashable) else id(part)
-            if each.slot != TARGET and margin < 1e29 and (key not in least or margin < least[key][0].margin):
-                entry = Margin(name_of(part), max(margin, -1e30), unit_of(part), task.members[each.member].name)
+        for each in flown.requirements():
+            part = each.part
+            key = part.stated if isinstance(part.stated, Hashable) else id(part.stated)
+            margin = flown.margin(each) + 0.0 if part.role != "target" else math.inf
+            if margin < 1e29 and (key not in least or margin < least[key][0].margin):
+                entry = Margin(part.name, max(margin, -1e30), part.unit, flown.task.members[each.member].name)
                 least[key] = entry, not flown.meets(each)
     words = [f"{m.name} is broken by {-m.margin:.3g} {m.unit}".rstrip() for m, broken in least.values() if broken]
     return tuple(entry for entry, _ in least.values()), words
@@ -70,41 +67,50 @@ def margins_of(groups: Sequence[Inspection]) -> tuple[tuple[Margin, ...], list[s
 
 def total_cost(groups: Sequence[Inspection]) -> float:
     """The cost of all groups together."""
-    return (max if groups[0].point.task.worst else sum)(each.cost for each in groups)
+    return (max if groups[0].task.worst else sum)(each.cost for each in groups)
 
 
-def faults(deputies: Sequence[DeputyPlan], broken: list[str]) -> str:
+def faults(groups: Sequence[Inspection], deputies: Sequence[DeputyPlan], broken: list[str]) -> str:
     """What keeps a plan from holding in the truth simulator; empty if nothing."""
-    miss = worst_miss([deputy.miss for deputy in deputies])
-    return "; ".join([f"it misses the target by {miss}"] * (not miss.arrives) + broken)
+    miss, reference = worst_miss([deputy.miss for deputy in deputies]), groups[0].task.reference
+    low = [
+        f"{deputy.name} flies as low as {lowest / 1e3:.1f} km, under the least altitude of {floor.altitude_km:.4g} km"
+        for member, deputy in zip((member for flown in groups for member in flown.task.members), deputies)
+        if (floor := missing_floor(reference, member, lowest := deputy.lowest_altitude_m or 0.0))
+    ]
+    return "; ".join([f"it misses the target by {miss}"] * (not miss.arrives) + broken + low[:1])
 
 
 def assemble(
-    problem: Problem, final: Sequence[Inspection], before: Sequence[Inspection] | None, slots: list[int], bound: Bound
-) -> Plan:
+    problem: Statement,
+    final: Sequence[Inspection],
+    before: Sequence[Inspection] | None,
+    slots: list[int],
+    bound: float | None,
+    bound_note: str,
+) -> Record:
     """`before` holds the unrefined burns as flown, if `final` is refined."""
-    names = [deputy.name for deputy in problem._fleet()]
-    members = [(flown, index) for flown in final for index in range(len(flown.schedules))]
+    names = [deputy.name for deputy in fleet_of(problem)]
+    members = [(flown, index) for flown in final for index in range(len(flown.task.members))]
     deputies = tuple(deputy_plan(flown, index, names[slot]) for (flown, index), slot in zip(members, slots))
     margins, broken = margins_of(final)
     unrefined, message = None, ""
     if before is not None:
-        total = sum(float(schedule.sizes.sum()) for flown in before for schedule in flown.schedules)
-        misses = [_target_and_miss(flown, index)[1] for flown in before for index in range(len(flown.schedules))]
-        unrefined, message = Unrefined(total, worst_miss(misses)), faults(deputies, broken)
-    world = cast(TruthWorld, final[0].world)
-    chief = world.task.reference.state.tolist()
-    return Plan(
+        total = sum(float(flown.burns.sizes.sum()) for flown in before)
+        misses = [_target_and_miss(flown, index)[1] for flown in before for index in range(len(flown.task.members))]
+        unrefined, message = Unrefined(total, worst_miss(misses)), faults(final, deputies, broken)
+    chief = final[0].task.reference.state.tolist()
+    return Record(
         problem=problem,
         status="missed" if message else "solved",
         message=message,
-        final_time_s=world.end,
+        final_time_s=cast(TruthFlight, final[0].flight).end,
         chief_position_m=tuple(chief[:3]),
         chief_velocity_m_s=tuple(chief[3:]),
         deputies=deputies,
         cost=total_cost(final),
-        lower_bound_m_s=bound.value,
-        bound_note=bound.note,
+        lower_bound_m_s=bound,
+        bound_note=bound_note,
         margins=margins,
         unrefined=unrefined,
     )

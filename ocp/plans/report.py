@@ -2,11 +2,14 @@
 
 import math
 
-from ocp.plans.plan import DeputyPlan, Plan
+from ocp.plans.record import DeputyPlan, Record, absent_from
 from ocp.statement.costs import SumOfNorms
-from ocp.statement.placements import Placement
+from ocp.statement.placements import Placement, has_free_parts
+from ocp.statement.problem import fleet_of
 from ocp.statement.protocols import name_of, unit_of
-from ocp.text import counted, printable, table
+from ocp.text import counted, metres, printable, table
+
+_TELLING_GAP = 10  # A bound that leaves out what makes a plan dear can be next to nothing.
 
 
 def _burn_table(deputy: DeputyPlan) -> str:
@@ -21,15 +24,18 @@ def _burn_table(deputy: DeputyPlan) -> str:
     return table(header, rows) if rows else "No burns."
 
 
-def _deputy_section(plan: Plan, deputy: DeputyPlan) -> str:
+def _deputy_section(plan: Record, deputy: DeputyPlan) -> str:
     lines = []
     if plan.problem.deputies:
         slot = f", takes the target of {deputy.slot}" * (deputy.slot != deputy.name)
         lines.append(printable(f"{deputy.name}: {deputy.total_delta_v_m_s:.6g} m/s, miss {deputy.miss}{slot}"))
+        if deputy.lowest_altitude_m is not None and deputy.closest_approach_m is not None:
+            lowest, closest = metres(deputy.lowest_altitude_m), metres(deputy.closest_approach_m)
+            lines.append(f"lowest altitude {lowest}, closest approach {closest}")
     lines.append(_burn_table(deputy))
-    stated = next(each.target for each in plan.problem._fleet() if each.name == deputy.slot)
+    stated = next(each.target for each in fleet_of(plan.problem) if each.name == deputy.slot)
     chosen = dict(deputy.variables)
-    if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and stated._has_free_parts():
+    if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and has_free_parts(stated):
         chosen |= deputy.target.to_dict()
     if chosen:
         lines.append(printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items())))
@@ -40,7 +46,7 @@ def _rounded(value: float | list[float]) -> str:
     return f"[{', '.join(map(_rounded, value))}]" if isinstance(value, list) else f"{value:.6g}"
 
 
-def describe(plan: Plan) -> str:
+def describe(plan: Record) -> str:
     """The burns, the totals, the bound, the miss and the constraints' margins."""
     problem = plan.problem
     burns = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
@@ -48,16 +54,25 @@ def describe(plan: Plan) -> str:
         "status": plan.status + (f": {plan.message}" if plan.message else "" if plan.refined else ", not refined"),
         "total delta-v": f"{plan.total_delta_v_m_s:.6g} m/s in {burns}",
     }
-    if not isinstance(problem.cost, SumOfNorms) or problem.weights or problem.fuel == "worst" or "cost" in plan._absent:
-        name = plan._absent.get("cost", [name_of(problem.cost)])[0]
-        unit = "" if "cost" in plan._absent else unit_of(problem.cost)
+    if (
+        not isinstance(problem.cost, SumOfNorms)
+        or problem.weights
+        or problem.fuel == "worst"
+        or "cost" in absent_from(plan)
+    ):
+        name = absent_from(plan).get("cost", [name_of(problem.cost)])[0]
+        unit = "" if "cost" in absent_from(plan) else unit_of(problem.cost)
         facts["cost"] = f"{plan.cost:.6g} {unit}".rstrip() + f" ({name}{', worst deputy' * (problem.fuel == 'worst')})"
     if plan.lower_bound_m_s is None:
         facts["lower bound"] = f"none: {plan.bound_note}"
     else:
-        gap = "" if plan.gap is None else f", gap {plan.gap:+.3%}"
+        gap = "" if plan.gap is None or plan.gap > _TELLING_GAP else f", gap {plan.gap:+.3%}"
         facts["lower bound"] = f"{plan.lower_bound_m_s:.6g} m/s{gap} ({plan.bound_note})"
     facts["arrival"] = f"t = {plan.final_time_s:.2f} s, miss {plan.miss} in the truth replay"
+    for label, key in ("lowest altitude", "lowest_altitude_m"), ("closest approach", "closest_approach_m"):
+        if known := [(getattr(each, key), each.name) for each in plan.deputies if getattr(each, key) is not None]:
+            value, name = min(known)
+            facts[label] = metres(value) + f" ({name})" * bool(problem.deputies)
     if plan.unrefined is not None:
         facts["before refining"] = f"{plan.unrefined.total_delta_v_m_s:.6g} m/s, miss {plan.unrefined.miss}"
     sections = [_deputy_section(plan, deputy) for deputy in plan.deputies]

@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocp.errors import InputError
-from ocp.files.writing import replacing
-from ocp.plans.plan import PathLike
+from ocp.files.writing import PathLike, replacing
 from ocp.text import printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

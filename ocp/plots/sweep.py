@@ -2,31 +2,27 @@
 
 import itertools
 import math
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ocp.errors import InputError
-from ocp.plans.plan import PathLike
+from ocp.files.writing import PathLike
 from ocp.plots.style import COLOURS, drawing, label_of, legend_below
-from ocp.studies.sweep.grid import RESULTS
-from ocp.studies.sweep.sweep import Sweep
-from ocp.text import suggestion
 
 _MOST_PANELS = 6
 _MARKERS = "os^Dv<>"
 
 
-def plot_sweep(sweep: Sweep, column: str, path: PathLike | None) -> Figure:
+def plot_sweep(
+    varied: Mapping[str, list[Any]], cases: Iterable[dict[str, Any]], column: str, path: PathLike | None
+) -> Figure:
     """The longest axis runs across. The next gives lines or, if it is long too, contours. Others give panels."""
-    if column not in RESULTS[1:-1]:
-        raise InputError("column", f"{column!r} is not a result; {suggestion(column, RESULTS[1:-1])}")
-    results = (
-        row[column] if row["status"] == "solved" and row[column] is not None else math.nan for row in sweep.rows()
-    )
-    values = np.fromiter(results, float).reshape([len(each) for each in sweep.axes.values()])
+    results = (row[column] if row["status"] == "solved" and row[column] is not None else math.nan for row in cases)
+    values = np.fromiter(results, float).reshape([len(each) for each in varied.values()])
     order = sorted(range(values.ndim), key=lambda axis: -values.shape[axis])
-    axes = [list(sweep.axes.items())[axis] for axis in order] + [("", [None])] * (values.ndim == 1)
+    axes = [list(varied.items())[axis] for axis in order] + [("", [None])] * (values.ndim == 1)
     values = values.transpose(order).reshape(len(axes[0][1]), len(axes[1][1]), -1)
     (across, xs), (second, ys), *rest = axes
     numeric = [all(type(value) in (int, float) for value in each) for each in (xs, ys)]

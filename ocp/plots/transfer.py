@@ -9,9 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from models.formula import Array
-from ocp.graph.scan import even_anomalies
-from ocp.plans.plan import PathLike
-from ocp.plans.replay import Replay
+from ocp.files.writing import PathLike
+from ocp.flights.burns import ARRIVAL, SAME_MOMENT_RAD
+from ocp.flights.grid import even_anomalies
+from ocp.flights.truth import TruthFlight
+from ocp.plans.record import Record
 from ocp.plots.style import (
     AXIS_NAMES,
     BLUE,
@@ -72,25 +74,28 @@ class Views:
             panel.add_patch(Circle((0, 0), radius / self._scale, color=RED, alpha=0.15, linewidth=0, label=label))
 
 
-def _tracks(replay: Replay, index: int) -> list[Array]:
+def _tracks(flight: TruthFlight, index: int) -> list[Array]:
     """RTN states: an orbit without burns, the window, an orbit after it, and the burns."""
-    world = replay._world
-    reference, burns = world.task.reference, world.schedules[index].anomalies
+    reference, burns = flight.task.reference, flight.burns.of_member(index).anomalies
 
-    def coast(fired: int, begin: float) -> Array:
-        anomalies = even_anomalies(reference, begin, begin + math.tau, 240)
-        return world.relative(index, np.full(len(anomalies), fired), anomalies)
+    def states(anomalies: Array, cuts: Array | float) -> Array:
+        return flight.read("state", np.full(len(anomalies), index), np.broadcast_to(cuts, len(anomalies)), anomalies)
 
+    before, after = (
+        even_anomalies(reference, begin, begin + math.tau, 240) for begin in (reference.first, reference.last)
+    )
     during = np.union1d(even_anomalies(reference, reference.first, reference.last, 240, 60), burns)
-    fired = np.searchsorted(burns, during, side="right").astype(float)
-    marks = world.relative(index, np.arange(1.0, len(burns) + 1), burns) if len(burns) else np.zeros((0, 6))
-    return [coast(0, reference.first), world.relative(index, fired, during), coast(len(burns), reference.last), marks]
+    return [
+        states(before, -ARRIVAL),
+        states(during, during),
+        states(after, ARRIVAL),
+        states(burns, burns + SAME_MOMENT_RAD),
+    ]
 
 
-def plot_transfer(replay: Replay, path: PathLike | None) -> Figure:
+def plot_transfer(plan: Record, flight: TruthFlight, path: PathLike | None) -> Figure:
     """See `Replay.plot`."""
-    plan = replay.plan
-    tracks = [[track[:, :3] for track in _tracks(replay, index)] for index in range(len(plan.deputies))]
+    tracks = [[track[:, :3] for track in _tracks(flight, index)] for index in range(len(plan.deputies))]
     alone = len(tracks) == 1
     with drawing(path, 9.0, 7.4) as figure:
         views = Views.in_quarters(figure, np.concatenate([each[1] for each in tracks]))

@@ -1,9 +1,9 @@
 """Built-in constraints on when, how hard and along which axes a deputy may burn."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -12,17 +12,18 @@ from models.formula import Expression, wrap
 from ocp.errors import InputError
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
-
-if TYPE_CHECKING:
-    from ocp.graph.trajectory import Trajectory
-    from ocp.statement.task import Reference
+from ocp.statement.reference import Reference
+from ocp.vocabulary.trajectory import Trajectory
 
 _CLEARANCE_RAD = 1e-8  # Keeps a burn outside a no-burn interval after rounding.
 
 
 @dataclass(frozen=True)
 class Rules:
-    """All that restricts one deputy's burns. `intervals` of the chief's true anomaly may be single points."""
+    """Limits that hold for every burn of a deputy. `intervals` of the chief's true anomaly may be single points.
+
+    `largest` limits one burn, `budget` their sum, and `gap` the time between two.
+    """
 
     intervals: tuple[tuple[float, float], ...]
     axes: tuple[bool, bool, bool] = (True, True, True)
@@ -41,16 +42,16 @@ class Rules:
         return replace(self, intervals=tuple((low, high) for pair in pieces for low, high in pair if low <= high))
 
 
-class BurnConstraint(BuiltIn):
-    """A constraint that also narrows the rules for the seed and for IPOPT's variable bounds."""
+class BurnBound(BuiltIn):
+    """A constraint that is a bound on the burns' variables. Its expression only reports the margin."""
 
-    BY_BOUNDS = False  # The bounds alone enforce it, and its expression only reports the margin.
+    BY_BOUNDS = True
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+    def _restrict(self, rules: Rules, reference: Reference) -> Rules:
         raise NotImplementedError
 
 
-class MaxBurn(BurnConstraint):
+class MaxBurn(BuiltIn):
     """No burn is larger than `size`. Without `MinGap`, burns stay at least a second apart."""
 
     NAME = "max_burn"
@@ -60,13 +61,10 @@ class MaxBurn(BurnConstraint):
     def __init__(self, *, size_m_s: float | None = None, **other_units: Any) -> None:
         self._read(locals())
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
-        return replace(rules, largest=min(rules.largest, self._si["size"]))
-
     def _tolerance(self) -> float:
         return 1e-7 * self._si["size"]
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return [numbers[0] - burn.size_m_s for burn in trajectory.burns]
 
 
@@ -75,14 +73,11 @@ class Budget(MaxBurn):
 
     NAME = "budget"
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
-        return replace(rules, budget=self._si["size"])
-
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return numbers[0] - sum(burn.size_m_s for burn in trajectory.burns)
 
 
-class MinGap(BurnConstraint):
+class MinGap(BuiltIn):
     """Successive burns are at least `gap` apart in time."""
 
     NAME = "min_gap"
@@ -93,23 +88,19 @@ class MinGap(BurnConstraint):
     def __init__(self, *, gap_s: float | None = None, **other_units: Any) -> None:
         self._read(locals())
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
-        return replace(rules, gap=max(rules.gap, self._si["gap"]))
-
     def _tolerance(self) -> float:
         return 1e-4
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         burns = trajectory.burns
         return [later.time_s - earlier.time_s - numbers[0] for earlier, later in zip(burns, burns[1:])]
 
 
-class ThrustAxes(BurnConstraint):
+class ThrustAxes(BurnBound):
     """Burns have components only along these of the deputy's R, T and N axes."""
 
     NAME = "axes"
     UNIT = "m/s"
-    BY_BOUNDS = True
     KEYS = (Key("axes", "", "allowed thrust axes", str, (0,), choices=("R", "T", "N"), required=True),)
 
     def __init__(self, axes: Sequence[str]) -> None:
@@ -119,21 +110,19 @@ class ThrustAxes(BurnConstraint):
         if not self._si["axes"]:
             raise InputError("axes", "needs at least one of R, T and N")
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+    def _restrict(self, rules: Rules, reference: Reference) -> Rules:
         r, t, n = (allowed and not forbidden for allowed, forbidden in zip(rules.axes, self._numbers()))
         return replace(rules, axes=(r, t, n))
 
     def _numbers(self) -> list[float]:
         return [float(axis not in self._si["axes"]) for axis in "RTN"]
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return [-ca.norm_inf(numbers * burn.delta_v_m_s) for burn in trajectory.burns]
 
 
-class _Timing(BurnConstraint):
+class _Timing(BurnBound):
     """Given either in time or in the chief's true anomaly."""
-
-    BY_BOUNDS = True
 
     def _check(self) -> None:
         stem = self._one_of(*(key.stem for key in self.KEYS))
@@ -143,7 +132,7 @@ class _Timing(BurnConstraint):
     def _numbers(self) -> list[float]:
         return np.ravel(self._si[self._stem]).tolist()
 
-    def _structure(self) -> object:
+    def _structure(self) -> Any:
         return type(self), self._timed, len(self._numbers())
 
 
@@ -171,7 +160,7 @@ class NoBurn(_Timing):
             hint = "" if self._timed else "; across perigee, write [-30, 30] or [330, 390]"
             raise InputError(self._name(self._stem), f"each interval must end after it begins{hint}")
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+    def _restrict(self, rules: Rules, reference: Reference) -> Rules:
         for begin, end in self._si[self._stem]:
             if self._timed:
                 begin, end = reference.anomaly(np.clip([begin, end], -1, reference.end_time + 1))
@@ -183,7 +172,7 @@ class NoBurn(_Timing):
                 rules = rules.without(begin + shift - _CLEARANCE_RAD, end + shift + _CLEARANCE_RAD)
         return rules
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         if not self._numbers():
             return []
         middle, half = (numbers[::2] + numbers[1::2]) / 2, (numbers[1::2] - numbers[::2]) / 2
@@ -210,7 +199,7 @@ class FiringPoints(_Timing):
     ) -> None:
         self._read(locals())
 
-    def _restrict(self, rules: Rules, reference: "Reference") -> Rules:
+    def _restrict(self, rules: Rules, reference: Reference) -> Rules:
         key = f"firing_{self._name(self._stem)}"
         if not self._numbers():
             raise InputError(key, "needs at least one firing point")
@@ -218,7 +207,16 @@ class FiringPoints(_Timing):
         allowed = [point for point in points if any(low <= point <= high for low, high in rules.intervals)]
         return replace(rules, intervals=tuple((point, point) for point in allowed))
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         if self._timed:
             return [-ca.mmin(ca.fabs(burn.time_s - numbers)) for burn in trajectory.burns]
         return [-ca.mmin(ca.fabs(burn.anomaly_rad - numbers)) * math.degrees(1) for burn in trajectory.burns]
+
+
+def bounded_by(constraints: Iterable[Any], reference: Reference) -> Rules:
+    """Where in the window, and along which axes, some constraints let a deputy burn."""
+    rules = Rules(((reference.first, reference.last),))
+    for constraint in constraints:
+        if isinstance(constraint, BurnBound):
+            rules = constraint._restrict(rules, reference)
+    return rules

@@ -1,15 +1,13 @@
 """Built-in costs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import casadi as ca
 
 from models.formula import Expression
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
-
-if TYPE_CHECKING:
-    from ocp.graph.trajectory import Trajectory
+from ocp.vocabulary.trajectory import Trajectory
 
 
 class SumOfNorms(BuiltIn):
@@ -18,7 +16,7 @@ class SumOfNorms(BuiltIn):
     NAME = "norms"
     UNIT = "m/s"
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return sum(burn.weight * burn.size_m_s for burn in trajectory.burns)
 
 
@@ -28,7 +26,7 @@ class SumOfComponents(BuiltIn):
     NAME = "components"
     UNIT = "m/s"
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return sum(burn.weight * ca.sum1(trajectory.absolute(burn.delta_v_m_s)) for burn in trajectory.burns)
 
 
@@ -38,7 +36,7 @@ class SumOfSquares(BuiltIn):
     NAME = "squares"
     UNIT = "m^2/s^2"
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return sum(burn.weight * ca.sumsqr(burn.delta_v_m_s) for burn in trajectory.burns)
 
 
@@ -52,7 +50,7 @@ class LeastTime(BuiltIn):
     def __init__(self, *, budget_m_s: float | None = None, **other_units: Any) -> None:
         self._read(locals())
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return trajectory.final_time_s
 
 

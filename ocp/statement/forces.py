@@ -1,4 +1,4 @@
-"""Forces beyond J2, which only the truth simulator knows."""
+"""Forces beyond J2. The truth simulator flies them, and the planner learns them from its flights."""
 
 from collections.abc import Sequence
 from functools import lru_cache

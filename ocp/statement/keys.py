@@ -5,8 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,19 +38,16 @@ class Key:
     non_negative: bool = False
     required: bool = False
     may_be_free: bool = False
+    spellings: dict[str, float] = field(init=False, compare=False)  # Each with its factor to SI
 
     @property
     def name(self) -> str:
         """The usual spelling."""
         return f"{self.stem}_{self.unit}" if self.unit else self.stem
 
-    @cached_property
-    def spellings(self) -> dict[str, float]:
-        """Every spelling, with its factor to SI."""
-        for family in _UNIT_FAMILIES:
-            if self.unit in family:
-                return {f"{self.stem}_{unit}": factor for unit, factor in family.items()}
-        return {self.name: 1.0}
+    def __post_init__(self) -> None:
+        family = next((each for each in _UNIT_FAMILIES if self.unit in each), {})
+        vars(self)["spellings"] = {f"{self.stem}_{unit}": factor for unit, factor in family.items()} or {self.name: 1.0}
 
     def clean(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
         """The checked value, in the unit it was given in, with lists as tuples."""
@@ -142,7 +138,7 @@ def find_key(name: str, keys: Sequence[Key]) -> Key:
 
 
 class Table:
-    """An immutable set of checked keys. Inside the package, `_si` gives their SI values by stem."""
+    """An immutable set of checked keys. The package reads one through the functions below."""
 
     KEYS: ClassVar[tuple[Key, ...]] = ()
 
@@ -176,12 +172,6 @@ class Table:
 
     def _check(self) -> None:
         """Refuse values that are wrong together."""
-
-    @classmethod
-    def _from(cls, given: Mapping[str, Any]) -> Any:
-        table = cls.__new__(cls)
-        table._read(given)
-        return table
 
     def _name(self, stem: str) -> str:
         """A key as the user spelt it."""
@@ -221,3 +211,25 @@ class Table:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+
+def read_table(kind: type[Table], given: Mapping[str, Any]) -> Any:
+    """A table of one kind from a mapping, whose keys need not be Python names."""
+    table = kind.__new__(kind)
+    table._read(given)
+    return table
+
+
+def si(table: Table) -> Mapping[str, Any]:
+    """A table's values in SI, by stem."""
+    return table._si
+
+
+def written(table: Table) -> Mapping[str, tuple[str, Any]]:
+    """The spelling and value of each key that was given, by stem."""
+    return table._written
+
+
+def spelt(table: Table, stem: str) -> str:
+    """A key as the user spelt it, or else its usual spelling."""
+    return table._name(stem)

@@ -17,6 +17,7 @@ from models.elements import (
 from models.formula import Array
 from models.kepler import mean_anomaly
 from models.osculating import CALIBRATED, OsculatingMap
+from models.vectors import Body, Classical, Equinoctial, Gravity
 from ocp.errors import InputError
 from ocp.statement.epochs import TIME_SYSTEMS, Epoch
 from ocp.statement.keys import Key, Table
@@ -49,8 +50,10 @@ class Earth(Table):
             key = "mu" if density < 1 and "mu" in self._written else self._name("radius")
             raise InputError(key, f"gives a density of {density:.2g} kg/m^3; mu is in m^3/s^2, the radius in m")
 
-    def _constants(self) -> Array:
-        return np.array([self._si["mu"], self._si["radius"], self._si["j2"]])
+
+def gravity_of(earth: Earth) -> Gravity:
+    """The body's constants."""
+    return Gravity(*map(float, (earth.mu, earth.radius_m, earth.j2)))
 
 
 class Window(Table):
@@ -108,7 +111,7 @@ class Orbit(Table):
         self._read(locals())
 
     def _check(self) -> None:
-        self._epoch()
+        epoch_of(self)
         cartesian = [stem for stem in ("position", "velocity") if stem in self._si]
         for stem in ("position", "velocity") if cartesian else ("a", "e", "i"):
             self._one_of(stem)
@@ -125,30 +128,7 @@ class Orbit(Table):
         if not 0 <= self._si["i"] <= math.pi + 1e-9:
             raise InputError(self._name("i"), f"must lie from 0 to 180 deg, not {self.i_deg:g} deg")
 
-    def _epoch(self) -> Epoch | None:
-        return Epoch.parse(self._si["epoch"], self._si.get("time_system", "UTC")) if "epoch" in self._si else None
-
-    def _resolve(self, earth: Earth, periodic: OsculatingMap = CALIBRATED) -> tuple[Array, Array, Array]:
-        """The body vector, the classical mean elements and the true ECI state."""
-        if "position" in self._si:
-            state, near = np.array(self._si["position"] + self._si["velocity"]), np.zeros(6)
-            self._check_state(state, earth)
-            body = np.append(earth._constants(), 1.0 if np.cross(state[:3], state[3:])[2] >= 0 else -1.0)
-        else:
-            near = self._classical()
-            self._check_size(earth)
-            body = np.append(earth._constants(), sense_of(near[2]))
-            given = classical_to_equinoctial(near, body)
-            if self._si.get("elements") != "osculating":
-                return body, near, periodic.state(given, body)
-            state = equinoctial_to_cartesian(given, body)
-        osculating = cartesian_to_equinoctial(state, classical_to_equinoctial(near, body)[5], body)
-        mean = equinoctial_to_classical(periodic.to_mean(osculating, body), near, body)
-        if "position" in self._si:
-            mean[5] = (mean[5] + 1e-9) % (2 * math.pi) - 1e-9
-        return body, mean, state
-
-    def _classical(self) -> Array:
+    def _classical(self) -> Classical:
         values = {"raan": 0.0, "argp": 0.0, "mean_anomaly": 0.0} | self._si
         if "true_anomaly" in values:
             values["mean_anomaly"] = mean_anomaly(values["true_anomaly"], values["e"])
@@ -156,10 +136,10 @@ class Orbit(Table):
             if abs(values.get(stem, 0)) > 1e4:
                 raise InputError(self._name(stem), "is more than 1,500 turns; give the angle within one turn")
         values["i"] = min(values["i"], math.pi)
-        return np.array([values[stem] for stem in _ELEMENT_STEMS[:6]])
+        return Classical(*(float(values[stem]) for stem in Classical._fields))
 
     def _check_size(self, earth: Earth) -> None:
-        a, e, radius, key = self._si["a"], self._si["e"], earth._si["radius"], self._name("a")
+        a, e, radius, key = self._si["a"], self._si["e"], earth.radius_m, self._name("a")
         if a > 1000 * radius:
             raise InputError(key, f"{a / 1e3:g} km is far outside any Earth orbit; is it in metres? Then write a_m")
         if a * (1 - e) > radius:
@@ -174,7 +154,7 @@ class Orbit(Table):
         raise InputError(key, f"perigee is {(radius - a * (1 - e)) / 1e3:.6g} km below the surface; {hint}")
 
     def _check_state(self, state: Array, earth: Earth) -> None:
-        mu, radius, _ = earth._constants()
+        mu, radius, _ = gravity_of(earth)
         distance, speed = np.linalg.norm(state[:3]), np.linalg.norm(state[3:])
         if distance <= radius:
             hint = "; is it in kilometres? Then write position_km" * bool(1e3 * distance > radius)
@@ -188,3 +168,30 @@ class Orbit(Table):
             raise InputError(self._name("velocity"), f"gives an orbit whose perigee is below the surface{hint}")
         if e > MAX_ECCENTRICITY:
             raise InputError(self._name("velocity"), f"gives e = {e:.4f}; e must be at most {MAX_ECCENTRICITY}")
+
+
+def epoch_of(orbit: Orbit) -> Epoch | None:
+    """The date of t = 0, if the orbit has one."""
+    return None if orbit.epoch is None else Epoch.parse(orbit.epoch, orbit.time_system or "UTC")
+
+
+def resolve(orbit: Orbit, earth: Earth, periodic: OsculatingMap = CALIBRATED) -> tuple[Body, Classical, Array]:
+    """The body, the classical mean elements and the true ECI state."""
+    cartesian = orbit.position_m is not None
+    if cartesian:
+        state, near = np.array(orbit.position_m + orbit.velocity_m_s, dtype=float), Classical(*[0.0] * 6)
+        orbit._check_state(state, earth)
+        body = Body(*gravity_of(earth), 1.0 if np.cross(state[:3], state[3:])[2] >= 0 else -1.0)
+    else:
+        near = orbit._classical()
+        orbit._check_size(earth)
+        body = Body(*gravity_of(earth), sense_of(near.i))
+        given = classical_to_equinoctial(near, body)
+        if orbit.elements != "osculating":
+            return body, near, periodic.state(given, body)
+        state = equinoctial_to_cartesian(given, body)
+    osculating = cartesian_to_equinoctial(state, Equinoctial.of(classical_to_equinoctial(near, body)).longitude, body)
+    mean = Classical.of(equinoctial_to_classical(periodic.to_mean(osculating, body), near, body))
+    if cartesian:
+        mean = mean._replace(mean_anomaly=(mean.mean_anomaly + 1e-9) % (2 * math.pi) - 1e-9)
+    return body, mean, state

@@ -1,7 +1,7 @@
 """Built-in constraints on where a deputy goes."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import casadi as ca
 
@@ -9,25 +9,15 @@ from models.formula import Expression
 from ocp import limits
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
-
-if TYPE_CHECKING:
-    from ocp.graph.trajectory import State, Trajectory
+from ocp.vocabulary.trajectory import State, Trajectory, later_deputies
 
 _RADIUS = Key("radius", "m", "radius of the sphere about the chief", positive=True, required=True)
 _VELOCITY_TO_METRES = 1e3  # 1 mm/s counts as 1 m, as it does in low orbit.
 
 
-def _nearest(position: Expression, velocity: Expression, reach: Expression) -> Expression:
-    """The least distance from the origin on a straight line through a state, within a span of time.
-
-    A plain norm would let IPOPT slide a quick pass between the points at which the path is sampled.
-    """
-    lead = -ca.dot(position, velocity) / (ca.sumsqr(velocity) + 1e-18)
-    return ca.sqrt(ca.sumsqr(position + velocity * ca.fmin(ca.fmax(lead, -reach[0]), reach[1])) + 1e-12)
-
-
-def _range(state: "State") -> Expression:
-    return _nearest(state.position_m, state.velocity_m_s, state._reach)
+def _length(vector: Expression) -> Expression:
+    """A norm that has a slope at zero too."""
+    return ca.sqrt(ca.sumsqr(vector) + 1e-12)
 
 
 class Sphere(BuiltIn):
@@ -48,8 +38,8 @@ class KeepOut(Sphere):
     NAME = "keep_out"
     CONVEX = False
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
-        return trajectory.always(lambda state: _range(state) - numbers[0])
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return trajectory.always(lambda state: _length(state.position_m) - numbers[0])
 
 
 class MaxRange(Sphere):
@@ -57,8 +47,8 @@ class MaxRange(Sphere):
 
     NAME = "max_range"
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
-        return trajectory.always(lambda state: numbers[0] - ca.sqrt(ca.sumsqr(state.position_m) + 1e-12))
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return trajectory.always(lambda state: numbers[0] - _length(state.position_m))
 
 
 class PassiveSafety(Sphere):
@@ -74,8 +64,8 @@ class PassiveSafety(Sphere):
     def _check(self) -> None:
         limits.check("orbits", self._si["orbits"], limits.ORBITS, "orbits")
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
-        return trajectory.after_any_failure(lambda state: _range(state) - numbers[0], orbits=numbers[1])
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return trajectory.after_any_failure(lambda state: _length(state.position_m) - numbers[0], orbits=numbers[1])
 
 
 class MinSeparation(Sphere):
@@ -88,12 +78,28 @@ class MinSeparation(Sphere):
     def __init__(self, *, distance_m: float | None = None, **other_units: Any) -> None:
         self._read(locals())
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
-        def margin(mine: "State", theirs: "State") -> Expression:
-            offset, drift = mine.position_m - theirs.position_m, mine.velocity_m_s - theirs.velocity_m_s
-            return _nearest(offset, drift, mine._reach) - numbers[0]
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        def margin(mine: State, theirs: State) -> Expression:
+            return _length(mine.position_m - theirs.position_m) - numbers[0]
 
-        return [trajectory.always(margin, beside=other) for other in trajectory.others[trajectory._index :]]
+        return [trajectory.always(margin, beside=other) for other in later_deputies(trajectory)]
+
+
+class MinAltitude(BuiltIn):
+    """The deputy stays this high above a sphere of the equatorial radius. It replaces the default of 120 km."""
+
+    NAME = "min_altitude"
+    CONVEX = False
+    KEYS = (Key("altitude", "km", "least altitude of a deputy", non_negative=True, required=True),)
+
+    def __init__(self, *, altitude_km: float | None = None, **other_units: Any) -> None:
+        self._read(locals())
+
+    def _tolerance(self) -> float:
+        return 0.1
+
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return trajectory.always(lambda state: state.altitude_m - numbers[0])
 
 
 class Waypoint(BuiltIn):
@@ -119,19 +125,23 @@ class Waypoint(BuiltIn):
         self._read(locals())
 
     def _check(self) -> None:
-        vars(self)["_stem"] = self._one_of("time", "anomaly")
+        self._one_of("time", "anomaly")
 
     def _numbers(self) -> list[float]:
-        return [self._si[self._stem], *self._si["position"], *self._si.get("velocity", ())]
+        return [
+            self._si["time" if "time" in self._si else "anomaly"],
+            *self._si["position"],
+            *self._si.get("velocity", ()),
+        ]
 
-    def _structure(self) -> object:
+    def _structure(self) -> Any:
         return type(self), frozenset(self._si)
 
     def _tolerance(self) -> float:
         return 1e-3
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
-        state = trajectory.state(time_s=numbers[0]) if self._stem == "time" else trajectory.state(numbers[0])
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        state = trajectory.state(time_s=numbers[0]) if "time" in self._si else trajectory.state(numbers[0])
         error = state.position_m - numbers[1:4]
         if "velocity" in self._si:
             error = ca.vertcat(error, _VELOCITY_TO_METRES * (state.velocity_m_s - numbers[4:]))

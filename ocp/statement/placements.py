@@ -1,22 +1,21 @@
 """Where a deputy starts or must arrive. In a target, any value may be "free"."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal
 
 import casadi as ca
 import numpy as np
 
 from models import formations
-from models.formula import Array, Expression, Formula
+from models.formula import Array, Expression
 from models.frames import relative_to_eci
 from models.osculating import CALIBRATED, OsculatingMap
+from models.vectors import Anchor, Body, Equinoctial
 from ocp.errors import InputError
-from ocp.statement.keys import Key
+from ocp.statement.keys import Key, read_table
 from ocp.statement.protocols import BuiltIn
-
-if TYPE_CHECKING:
-    from ocp.graph.trajectory import Trajectory
+from ocp.vocabulary.trajectory import Trajectory, miss_from
 
 Value = float | Literal["free"] | None
 Vector = Sequence[float | Literal["free"]] | Array | Literal["free"] | None
@@ -28,42 +27,36 @@ class Placement(BuiltIn):
     """A deputy's place about the chief."""
 
     NAME = "target"
-    _FORMULA: ClassVar[Any]
+    _FORMULA: ClassVar[Callable[..., Expression]]
 
     def _entries(self) -> list[float | None]:
         """The values in the formula's order, with None where free."""
         values = [self._si.get(key.stem, (0.0,) * key.shape[0] if key.shape else 0.0) for key in self.KEYS]
         return [entry for value in values for entry in (value if isinstance(value, tuple) else (value,))]
 
-    def _has_free_parts(self) -> bool:
-        return None in self._entries()
-
     def _numbers(self) -> list[float]:
         return [entry or 0.0 for entry in self._entries()]
 
-    def _structure(self) -> object:
+    def _structure(self) -> Any:
         return type(self), tuple(entry is None for entry in self._entries())
 
     def _tolerance(self) -> float:
         return ARRIVAL_TOLERANCE_M
 
-    def _formula(self, classical: bool) -> Formula:
-        return self._FORMULA
+    def _formula(self, classical: bool) -> Callable[..., Expression]:
+        return type(self)._FORMULA
 
-    def _free_entry(self, trajectory: "Trajectory", index: int) -> Expression:
+    def _free_entry(self, trajectory: Trajectory, index: int) -> Expression:
         return trajectory.variable(f"target[{index}]", 0.0)
 
-    def _express(self, trajectory: "Trajectory", numbers: Expression) -> Expression:
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         values = [
             numbers[index] if entry is not None else self._free_entry(trajectory, index)
             for index, entry in enumerate(self._entries())
         ]
-        return trajectory._miss_from(self._formula, ca.vertcat(*values))
+        return miss_from(trajectory, self._formula, ca.vertcat(*values))
 
     def _chosen(self, free: dict[str, float]) -> "Placement":
-        """This target with the solver's choices in place of its free parts."""
-        if not self._has_free_parts():
-            return self
         values = [
             free.get(f"target[{index}]", 0.0) if entry is None else entry for index, entry in enumerate(self._entries())
         ]
@@ -71,12 +64,11 @@ class Placement(BuiltIn):
         for key in self.KEYS:
             taken = [values.pop(0) / key.spellings[key.name] for _ in range(key.shape[0] if key.shape else 1)]
             given[key.name] = taken if key.shape else taken[0]
-        return self._from(given)
+        return read_table(type(self), given)
 
     def _locate(
-        self, anchor: Array, chief: Array, body: Array, classical: bool, periodic: OsculatingMap = CALIBRATED
+        self, anchor: Array, chief: Array, body: Body, classical: bool, periodic: OsculatingMap
     ) -> tuple[Array, Array]:
-        """Mean equinoctial elements and the true ECI state, from the chief's anchor and true state."""
         mean = self._formula(classical)(anchor, self._numbers(), body)
         return mean, periodic.state(mean, body)
 
@@ -93,10 +85,13 @@ class Formation(Placement):
     def __init__(self, *, rho_km: Value = None, alpha_deg: Value = None, **other_units: Any) -> None:
         self._read(locals())
 
-    def _formula(self, classical: bool) -> Formula:
+    def _is_convex(self) -> bool:
+        return self._si.get("alpha", 0.0) is not None
+
+    def _formula(self, classical: bool) -> Callable[..., Expression]:
         return formations.from_formation_classical if classical else formations.from_formation
 
-    def _free_entry(self, trajectory: "Trajectory", index: int) -> Expression:
+    def _free_entry(self, trajectory: Trajectory, index: int) -> Expression:
         if index == 0:
             return trajectory.variable("target[0]", 0.0, lower=0.0)
         return trajectory.variable("target[1]", np.linspace(0, 2 * math.pi, 16, endpoint=False).tolist())
@@ -128,6 +123,10 @@ class ElementDifferences(Placement):
     ) -> None:
         self._read(locals())
 
+    def _formula(self, classical: bool) -> Callable[..., Expression]:
+        free_phase = self._si.get("dmean_anomaly", 0.0) is None  # It may then be any number of turns.
+        return formations.from_differences_unwrapped if free_phase else formations.from_differences
+
 
 class RelativeElements(Placement):
     """Quasi-nonsingular mean relative elements: a (da, dlambda, dex, dey, dix, diy)."""
@@ -146,26 +145,48 @@ class RelativeState(Placement):
         Key("position", "m", "RTN position", shape=(3,), required=True, may_be_free=True),
         Key("velocity", "m_s", "velocity seen from the RTN frame", shape=(3,), required=True, may_be_free=True),
     )
-    _FORMULA = staticmethod(formations.from_relative_state)
+    _FORMULA = formations.from_relative_state
 
     def __init__(self, *, position_m: Vector = None, velocity_m_s: Vector = None, **other_units: Any) -> None:
         self._read(locals())
 
     def _locate(
-        self, anchor: Array, chief: Array, body: Array, classical: bool, periodic: OsculatingMap = CALIBRATED
+        self, anchor: Array, chief: Array, body: Body, classical: bool, periodic: OsculatingMap
     ) -> tuple[Array, Array]:
         state = relative_to_eci(chief, self._numbers())
-        return periodic.mean_elements(state, anchor[5], body), state
+        return periodic.mean_elements(state, Anchor.of(anchor).longitude, body), state
 
 
 PLACEMENTS = (Formation, ElementDifferences, RelativeElements, RelativeState)
 
 
+def has_free_parts(placement: Placement) -> bool:
+    """Whether any value is "free"."""
+    return None in placement._entries()
+
+
+def chosen(target: Placement, free: dict[str, float]) -> Placement:
+    """A target with the solver's choices in place of its free parts."""
+    return target._chosen(free) if has_free_parts(target) else target
+
+
+def free_values(target: Placement) -> dict[str, float]:
+    """A target's values, named as the variables that would stand for them if they were free."""
+    return {f"target[{index}]": value for index, value in enumerate(target._numbers())}
+
+
+def locate(
+    placement: Placement, anchor: Array, chief: Array, body: Body, classical: bool, periodic: OsculatingMap = CALIBRATED
+) -> tuple[Array, Array]:
+    """Mean equinoctial elements and the true ECI state, from the chief's anchor and true state."""
+    return placement._locate(anchor, chief, body, classical, periodic)
+
+
 def check_orbit(placement: Placement, mean: Array, radius: float) -> None:
     """Refuse a placement whose orbit is open or meets the surface."""
     keys = ", ".join(placement.to_dict())
-    e = math.hypot(mean[1], mean[2])
-    if not (np.isfinite(mean).all() and mean[0] > 0 and e < 1):
+    a, e = Equinoctial.of(mean).a, math.hypot(*Equinoctial.of(mean).eccentricity)
+    if not (np.isfinite(mean).all() and a > 0 and e < 1):
         raise InputError(keys, "the deputy's orbit is hyperbolic or undefined; are the units right?")
-    if mean[0] * (1 - e) <= radius:
+    if a * (1 - e) <= radius:
         raise InputError(keys, "the deputy's perigee is below the surface; are the units right?")

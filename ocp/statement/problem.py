@@ -2,30 +2,25 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from models.formula import Array
 from models.frames import eci_to_relative
 from ocp import limits
-from ocp.errors import InputError, OcpWarning, within
-from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap
+from ocp.errors import InputError, within
+from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
-from ocp.statement.keys import Key
-from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.keys import Key, si, spelt
+from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, resolve
 from ocp.statement.path_constraints import MinSeparation, Waypoint
-from ocp.statement.placements import Placement, RelativeState, check_orbit
-from ocp.statement.protocols import Constraint, Cost, Force, Target
-from ocp.statement.task import Member, Reference, Task
-
-if TYPE_CHECKING:
-    from ocp.plans.plan import Plan
-    from ocp.studies.compare import Comparison
-    from ocp.studies.propagate import Propagation
+from ocp.statement.placements import Placement, RelativeState, check_orbit, has_free_parts, locate
+from ocp.statement.protocols import Constraint, Cost, Force, Target, part_of
+from ocp.statement.reference import Reference
+from ocp.statement.task import Member, Task
 
 AT = Key("at", "", "when the target holds", str, choices=("window_end", "last_burn"))
 ELEMENTS = Key("elements", "", "the mean elements to plan in", str, choices=("nonsingular", "classical"))
@@ -75,8 +70,8 @@ class Deputy:
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A manoeuvre to plan. It is checked when made and never changes; `replace` gives a changed copy."""
+class Statement:
+    """The values of a problem, checked. `ocp.Problem` adds what can be done with them."""
 
     chief: Orbit
     start: Placement | Orbit | None = None
@@ -114,53 +109,14 @@ class Problem:
         vars(self).update(cleaned)
         self._check_deputies()
         self._check_burns()
-        self._resolved.rules  # noqa: B018  (resolving the orbits and the rules checks them)
+        vars(self)["_located"] = _located(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_resolved"}
+        return {name: value for name, value in vars(self).items() if name != "_located"}
 
-    def replace(self, **changes: Any) -> "Problem":
+    def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         return dataclasses.replace(self, **changes)
-
-    def solve(
-        self, impulses: int | None = None, *, refine: bool = True, guess: Any = None, verbose: bool = False
-    ) -> "Plan":
-        """The cheapest plan found with at most `impulses` burns for each deputy; raises `NoPlanError` if none.
-
-        `refine` corrects it against the truth simulator. `guess` is a plan, a list of true anomalies in degrees,
-        or a list of (anomaly, RTN delta-v) pairs, and is tried beside the solver's own seeds. `verbose` prints
-        IPOPT's log.
-        """
-        from ocp.solving.solve import solve
-
-        plan = solve(self if impulses is None else self.replace(impulses=impulses), refine, guess, verbose)
-        if plan.status != "solved":
-            warnings.warn(f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=2)
-        return plan
-
-    def compare(self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01) -> "Comparison":
-        """A plan for each burn count, and the smallest count whose cost is within `tolerance` of the best."""
-        from ocp.studies.compare import compare
-
-        return compare(self, impulses, refine, tolerance)
-
-    def propagate(self, model: str = "calibrated", *, points: int | None = None) -> "Propagation":
-        """The deputies' analytic coast over the window, beside the truth.
-
-        `model` is "series", "mean", "short_period", "brouwer" or "calibrated".
-        """
-        from ocp.studies.propagate import propagate
-
-        return propagate(self, model, points)
-
-    def _fleet(self) -> tuple[Deputy, ...]:
-        return tuple(self.deputies) or (Deputy(DEFAULT_NAME, self.start, self.target),)  # type: ignore[arg-type]
-
-    def _require_targets(self) -> None:
-        """A problem needs no target until it is solved."""
-        if any(deputy.target is None for deputy in self._fleet()):
-            raise InputError("target", "is missing; every deputy needs one before solving")
 
     def _check_deputies(self) -> None:
         if self.deputies and (self.start is not None or self.target is not None):
@@ -186,62 +142,85 @@ class Problem:
             limits.check("burns.weights", len(self.weights), limits.BURNS, "burns")
         limits.check("burns.count", self.impulses or 0, limits.BURNS, "burns")
 
-    def _task(self) -> Task:
-        """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
-        task = self._resolved
-        reference = dataclasses.replace(task.reference, _integrators={})
-        return dataclasses.replace(task, reference=reference, token=object())
 
-    @cached_property
-    def _resolved(self) -> Task:
-        reference = Reference.of(self.chief, self.earth, self.window, self.elements == "classical", tuple(self.forces))
-        members = []
-        for index, deputy in enumerate(self._fleet()):
-            prefix = f"deputies[{index + 1}]." if self.deputies else ""
-            members.append(self._member(deputy, reference, prefix))
-        weights = None if self.weights is None else tuple(map(float, self.weights))
-        at_last_burn = self.at == "last_burn" or isinstance(self.cost, LeastTime)
-        count = len(weights) if weights else self.impulses
-        return Task(reference, tuple(members), self.cost, count, weights, at_last_burn, self.fuel == "worst")
+def fleet_of(problem: Statement) -> tuple[Deputy, ...]:
+    """The deputies, of which a problem with a start and a target has one."""
+    return tuple(problem.deputies) or (Deputy(DEFAULT_NAME, problem.start, problem.target),)  # type: ignore[arg-type]
 
-    def _member(self, deputy: Deputy, reference: Reference, prefix: str) -> Member:
-        body = reference.body
+
+def require_targets(problem: Statement) -> None:
+    """A problem needs no target until it is solved."""
+    if any(deputy.target is None for deputy in fleet_of(problem)):
+        raise InputError("target", "is missing; every deputy needs one before solving")
+
+
+def task_of(problem: Statement) -> Task:
+    """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
+    reference, places = vars(problem).get("_located") or _located(problem)
+    members = []
+    for deputy, (arc, state, rules) in zip(fleet_of(problem), places):
+        target = [] if deputy.target is None else [part_of(deputy.target, "target")]
+        constraints = [part_of(each, "constraint") for each in _constraints_of(problem, deputy)]
+        members.append(Member(deputy.name, arc, state, part_of(problem.cost, "cost"), (*target, *constraints), rules))
+    weights = None if problem.weights is None else tuple(map(float, problem.weights))
+    at_last_burn = problem.at == "last_burn" or isinstance(problem.cost, LeastTime)
+    count = len(weights) if weights else problem.impulses
+    return Task(dataclasses.replace(reference), tuple(members), count, weights, at_last_burn, problem.fuel == "worst")
+
+
+def _constraints_of(problem: Statement, deputy: Deputy) -> list[Constraint]:
+    """A deputy's stated constraints, and those that they or the cost imply."""
+    constraints = [*problem.constraints, *deputy.constraints]
+    if isinstance(problem.cost, LeastTime):
+        constraints.append(Budget(size_m_s=problem.cost.budget_m_s))
+    stackable = isinstance(problem.cost, SumOfSquares) or any(type(each) is MaxBurn for each in constraints)
+    if stackable and not any(isinstance(each, MinGap) for each in constraints):
+        constraints.append(MinGap(gap_s=_GAP_BETWEEN_LIMITED_BURNS_S))
+    return constraints
+
+
+def _located(problem: Statement) -> tuple[Reference, list[tuple[Array, Array, Rules]]]:
+    """The chief, and each deputy's first arc, ECI state and bounds on its burns. Working them out checks them."""
+    classical = problem.elements == "classical"
+    reference = Reference.of(problem.chief, problem.earth, problem.window, classical, tuple(problem.forces))
+    body, places = reference.body, []
+    beginning, arrival = (reference.anchor(0.0), reference.state), reference.nominal(reference.end_time)
+    for index, deputy in enumerate(fleet_of(problem)):
+        prefix = f"deputies[{index + 1}]." if problem.deputies else ""
         with within(f"{prefix}start"), np.errstate(all="ignore"):
-            start = self._relative_start(deputy.start, reference)
-            if start._has_free_parts():
+            start = relative_start(problem, deputy.start, reference)
+            if has_free_parts(start):
                 raise InputError(", ".join(start.to_dict()), 'only a target can have "free" parts')
-            mean, state = start._locate(reference.anchor(0.0), reference.state, body, reference.classical)
-            check_orbit(start, mean, body[1])
+            mean, state = locate(start, *beginning, body, classical)
+            check_orbit(start, mean, body.radius)
         if isinstance(deputy.target, Placement):
             with within(f"{prefix}target"), np.errstate(all="ignore"):
-                goal, _ = deputy.target._locate(*reference.nominal(reference.end_time), body, reference.classical)
-                check_orbit(deputy.target, goal, body[1])
-        constraints = [*self.constraints, *deputy.constraints]
+                check_orbit(deputy.target, locate(deputy.target, *arrival, body, classical)[0], body.radius)
+        constraints = _constraints_of(problem, deputy)
         for each in constraints:
             if isinstance(each, Waypoint):
-                key = f"constraints.waypoints.{each._name(each._stem)}"
-                reference.inside(key, each._numbers()[0], each._stem == "time")
+                stem = "time" if "time" in si(each) else "anomaly"
+                reference.inside(f"constraints.waypoints.{spelt(each, stem)}", si(each)[stem], stem == "time")
             elif isinstance(each, Placement) or type(each) in COSTS.values():
                 raise InputError("constraints", f"{each!r} is a cost or a placement, not a constraint")
-        if isinstance(self.cost, LeastTime):
-            constraints.append(Budget(size_m_s=self.cost._si["budget"]))
-        stackable = isinstance(self.cost, SumOfSquares) or any(type(each) is MaxBurn for each in constraints)
-        if stackable and not any(isinstance(each, MinGap) for each in constraints):
-            constraints.append(MinGap(gap_s=_GAP_BETWEEN_LIMITED_BURNS_S))
-        arc = reference.element_set.from_equinoctial(mean, reference.elements, body)
-        return Member(deputy.name, arc, state, deputy.target, tuple(constraints))
+        with within("constraints"):
+            rules = bounded_by(constraints, reference)
+        places.append((reference.element_set.from_equinoctial(mean, reference.chief, body), state, rules))
+    return reference, places
 
-    def _relative_start(self, start: Placement | Orbit, reference: Reference) -> Placement:
-        """A start given as an orbit of its own, restated about the chief."""
-        if isinstance(start, Placement):
-            return start
-        own, chiefs = start._epoch(), self.chief._epoch()
-        if own is not None and (chiefs is None or own.tai_nanoseconds != chiefs.tai_nanoseconds):
-            theirs = "has none" if chiefs is None else f"is {self.chief.epoch} {chiefs.system}"
-            raise InputError("epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree")
-        if start.frame not in (None, self.chief.frame or "GCRF"):
-            raise InputError("frame", f"is {start.frame}, but the chief's is {self.chief.frame or 'GCRF'}")
-        relative = eci_to_relative(reference.state, start._resolve(self.earth)[2])
-        if not math.isfinite(relative.sum()):
-            raise InputError("", "is not an orbit near the chief's")
-        return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])
+
+def relative_start(problem: Statement, start: Placement | Orbit, reference: Reference) -> Placement:
+    """A start, restated about the chief if it was given as an orbit of its own."""
+    if isinstance(start, Placement):
+        return start
+    chief = problem.chief
+    own, chiefs = epoch_of(start), epoch_of(chief)
+    if own is not None and (chiefs is None or own.tai_nanoseconds != chiefs.tai_nanoseconds):
+        theirs = "has none" if chiefs is None else f"is {chief.epoch} {chiefs.system}"
+        raise InputError("epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree")
+    if start.frame not in (None, chief.frame or "GCRF"):
+        raise InputError("frame", f"is {start.frame}, but the chief's is {chief.frame or 'GCRF'}")
+    relative = eci_to_relative(reference.state, resolve(start, problem.earth)[2])
+    if not math.isfinite(relative.sum()):
+        raise InputError("", "is not an orbit near the chief's")
+    return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])

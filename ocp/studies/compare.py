@@ -1,17 +1,23 @@
 """What each further burn buys."""
 
 import itertools
-from collections.abc import Iterable, Mapping
+import math
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic
 
 from ocp import limits
-from ocp.errors import InputError, NoPlanError
-from ocp.files.plan_file import failure_to_dict
-from ocp.plans.plan import PathLike, Plan
+from ocp.errors import InputError, NoPlanError, OcpWarning
+from ocp.files.plan_file import failure_to_dict, plan_to_dict
+from ocp.files.writing import PathLike
+from ocp.planner.solve import Solver, working
+from ocp.plans.record import Record
+from ocp.plans.replay import AnyPlan
+from ocp.progress import doing
 from ocp.statement.costs import SumOfNorms
 from ocp.statement.keys import Key
-from ocp.statement.problem import Problem
+from ocp.statement.problem import Statement
 from ocp.text import counted, printable, table
 
 if TYPE_CHECKING:
@@ -21,11 +27,11 @@ _TOLERANCE = Key("tolerance", "", "", non_negative=True)
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Generic[AnyPlan]):
     """`plans` and `failures` are keyed by burn count; each of `counts` is in one of them."""
 
     counts: tuple[int, ...]
-    plans: Mapping[int, Plan]
+    plans: Mapping[int, AnyPlan]
     failures: Mapping[int, NoPlanError]
     tolerance: float
 
@@ -38,13 +44,18 @@ class Comparison:
 
     def to_list(self) -> list[dict[str, Any]]:
         """The content of a plan file for each count, or the record that there is no plan."""
-        return [self.plans[n].to_dict() if n in self.plans else failure_to_dict(self.failures[n]) for n in self.counts]
+        return [
+            plan_to_dict(self.plans[n]) if n in self.plans else failure_to_dict(self.failures[n]) for n in self.counts
+        ]
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The cost against the count: save the figure to `path`, or else show it."""
         from ocp.plots.studies import plot_comparison
 
-        return plot_comparison(self, path)
+        solved = {count: plan for count, plan in sorted(self.plans.items()) if plan.status == "solved"}
+        return plot_comparison(
+            sorted(set(self.counts)), solved, self.recommended, self.tolerance, self._is_plain(), path
+        )
 
     def _is_plain(self) -> bool:
         """Whether the cost is the total delta-v."""
@@ -70,7 +81,7 @@ class Comparison:
         return "\n".join([table(header, rows), "", *notes])
 
 
-def with_count(problem: Problem, count: int) -> Problem:
+def with_count(problem: Statement, count: int) -> Statement:
     """The problem for another burn count, with the first of its weights."""
     weights = problem.weights
     if weights is not None:
@@ -78,15 +89,9 @@ def with_count(problem: Problem, count: int) -> Problem:
     return problem.replace(impulses=count, weights=weights)
 
 
-def _model_cost(plan: Plan) -> float:
-    return (
-        plan.cost * plan.unrefined.total_delta_v_m_s / plan.total_delta_v_m_s
-        if plan.unrefined and plan.cost
-        else plan.cost
-    )
-
-
-def compare(problem: Problem, impulses: Iterable[int], refine: bool, tolerance: float) -> Comparison:
+def compare(
+    problem: Statement, impulses: Iterable[int], refine: bool, tolerance: float, made: Callable[[Record], AnyPlan]
+) -> Comparison[AnyPlan]:
     """See `Problem.compare`."""
     if not isinstance(impulses, Iterable):
         raise InputError("impulses", "must be a list or range of burn counts")
@@ -96,17 +101,29 @@ def compare(problem: Problem, impulses: Iterable[int], refine: bool, tolerance: 
         raise InputError("impulses", "needs at least one burn count")
     tolerance = _TOLERANCE.clean("tolerance", tolerance, ())
     problems = {count: with_count(problem, count) for count in sorted(set(counts))}
-    plans, failures, fewer = {}, {}, None
-    for count, each in problems.items():
-        try:
-            plans[count] = each.solve(refine=refine)
-        except NoPlanError as error:
-            failures[count] = error
-        # A plan with fewer burns is still allowed, so the cost need never rise.
-        new = plans.get(count)
-        if fewer is not None and (new is None or new.status != "solved" or _model_cost(fewer) < _model_cost(new)):
-            plans[count] = replace(fewer, problem=each)
-            failures.pop(count, None)
-        if count in plans and plans[count].status == "solved" and each.at == "window_end":
-            fewer = plans[count]
+    plans: dict[int, AnyPlan] = {}
+    failures, fewer, least = {}, None, math.inf
+    with working("comparing"):
+        shared = Solver(problems[max(counts)])
+        for count, each in problems.items():
+            cost = math.inf
+            try:
+                with doing(f"at most {count}"):
+                    plan, cost = (Solver(each) if problem.weights else shared).solve(each, refine)
+                plans[count], cost = (
+                    made(plan),
+                    plan.cost if plan.status == "solved" and refine else cost if plan.status == "solved" else math.inf,
+                )
+            except NoPlanError as error:
+                failures[count] = error
+            if fewer is not None and least < cost:  # A plan with fewer burns is still allowed.
+                plans[count] = replace(fewer, problem=each)
+                failures.pop(count, None)
+            elif math.isfinite(cost) and each.at == "window_end":
+                fewer, least = plans[count], cost
+    for count, plan in plans.items():
+        if plan.status != "solved":
+            warnings.warn(
+                f"the plan for {count} does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=3
+            )
     return Comparison(counts, plans, failures, tolerance)

@@ -10,19 +10,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import casadi as ca
 import numpy as np
 
-from models.formula import CASADI_LOCK, Array, Expression, formula
+from models.approach import closest_between
+from models.formula import CASADI_LOCK, Array
 from models.frames import eci_to_relative, kick
 from models.truth.integrator import Integrator
 from ocp import limits
 from ocp.errors import InputError
-from ocp.files.writing import write_csv
-from ocp.graph.worlds import TruthWorld
+from ocp.files.writing import PathLike, write_csv
+from ocp.flights.truth import TruthFlight
 from ocp.plans.assembly import aim
-from ocp.plans.plan import PathLike, Plan
-from ocp.statement.keys import Key, Table
+from ocp.plans.record import Record
+from ocp.plans.replay import arrival_of, fly_again
+from ocp.progress import checkpoint, doing
+from ocp.statement.keys import Key, Table, spelt
 from ocp.statement.placements import Placement
 from ocp.text import counted, table
 
@@ -105,7 +107,7 @@ class Dispersion:
         """The distributions of the miss and the closest approach: save the figure to `path`, or else show it."""
         from ocp.plots.studies import plot_dispersion
 
-        return plot_dispersion(self, path)
+        return plot_dispersion(self.names, self.errors, self.miss_m, self.closest_m, self.closest_deputy_m, path)
 
     def __str__(self) -> str:
         summary = self.to_dict()
@@ -126,30 +128,16 @@ class Dispersion:
         return heading + "\n\n" + table(["deputy", "percentile", *map(str, PERCENTILES)], rows)
 
 
-@formula(6, 6, 1)
-def _least_distance(before: Expression, after: Expression, duration: Expression) -> Expression:
-    """The least length of the cubic that joins two relative states, by Gauss-Newton steps along it."""
-    chord, leaving, arriving = after[:3] - before[:3], duration * before[3:], duration * after[3:]
-    square, cube = 3 * chord - 2 * leaving - arriving, leaving + arriving - 2 * chord
-    least, fraction = ca.fmin(ca.sumsqr(before[:3]), ca.sumsqr(after[:3])), 0.5
-    for _ in range(4):
-        position = before[:3] + fraction * (leaving + fraction * (square + fraction * cube))
-        velocity = leaving + fraction * (2 * square + 3 * fraction * cube)
-        least = ca.fmin(least, ca.sumsqr(position))
-        bend = ca.sumsqr(velocity) + ca.fmax(ca.dot(position, 2 * square + 6 * fraction * cube), 0)
-        fraction = ca.fmin(ca.fmax(fraction - ca.dot(position, velocity) / (bend + 1e-300), 0), 1)
-    return ca.sqrt(least)
-
-
 class _Cloud:
     """One deputy's samples. Row 0 has no errors."""
 
-    def __init__(self, world: TruthWorld, member: int, errors: Errors, count: int, rng: np.random.Generator) -> None:
-        self._flight, self._errors, self._rng = world.flights[member], errors, rng
-        self._burns = list(zip(world.times[member], world.schedules[member].impulses))
-        self._longest = float(np.diff(world.chief.coasts[0][:-1, 0]).min(initial=60.0))
+    def __init__(self, flown: TruthFlight, member: int, errors: Errors, count: int, rng: np.random.Generator) -> None:
+        self._flight, self._errors, self._rng = flown.deputies[member], errors, rng
+        own = flown.burns.owners == member
+        self._burns = list(zip(flown.times[own], flown.burns.impulses[own]))
+        self._longest = float(np.diff(flown.chief.coasts[0][:-1, 0]).min(initial=60.0))
         spread = np.repeat([errors._sigma("position"), errors._sigma("velocity")], 3)
-        self._states = world.task.members[member].state + self._draw(count, 6) * spread
+        self._states = flown.task.members[member].state + self._draw(count, 6) * spread
         self._fired = 0
 
     def _draw(self, count: int, width: int) -> Array:
@@ -183,11 +171,11 @@ class _Cloud:
         return self._flight.coast_states(self._fired, time) + (self._states[1:] - self._states[0])
 
 
-def _fly_batch(world: TruthWorld, errors: Errors, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+def _fly_batch(flown: TruthFlight, errors: Errors, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Final RTN states, and the least distances from the chief and from other deputies."""
-    clouds = [_Cloud(world, member, errors, count, rng) for member in range(len(world.flights))]
-    times = np.unique(np.concatenate([world.chief.coasts[0][::2, 0], [world.end], *world.times]))
-    chief = world.chief.states(times)
+    clouds = [_Cloud(flown, member, errors, count, rng) for member in range(len(flown.deputies))]
+    times = np.unique(np.concatenate([flown.chief.coasts[0][::2, 0], [flown.end], flown.times]))
+    chief = flown.chief.states(times)
     pairs = list(itertools.combinations(range(len(clouds)), 2)) if len(clouds) <= limits.COUPLED_DEPUTIES else []
     closest, between = np.full((2, len(clouds), count), np.inf)
 
@@ -199,14 +187,17 @@ def _fly_batch(world: TruthWorld, errors: Errors, count: int, rng: np.random.Gen
     before = leaving(0.0)
     closest[:] = np.linalg.norm((before - chief[0])[..., :3], axis=-1)
     for index, (time, duration) in enumerate(zip(times, np.diff(times))):
+        checkpoint()
         for cloud in clouds:
             cloud.step(time, duration)
         after = np.array([cloud.at(times[index + 1]) for cloud in clouds])
-        closest = np.minimum(closest, _least_distance(before - chief[index], after - chief[index + 1], duration))
+        closest = np.minimum(
+            closest, closest_between(before - chief[index], after - chief[index + 1], duration)[..., 0]
+        )
         for one, other in pairs:
-            distance = _least_distance(before[one] - before[other], after[one] - after[other], duration)
+            distance = closest_between(before[one] - before[other], after[one] - after[other], duration)[..., 0]
             between[[one, other]] = np.minimum(between[[one, other]], distance)
-        burning = any(times[index + 1] in moments for moments in world.times)
+        burning = times[index + 1] in flown.times
         before = leaving(times[index + 1]) if burning else after
     return eci_to_relative(chief[-1], before), closest, between
 
@@ -215,24 +206,24 @@ def _batches(samples: int) -> Iterator[int]:
     return (min(_BATCH, samples - done) for done in range(0, samples, _BATCH))
 
 
-def disperse(plan: Plan, samples: int, errors: Errors, seed: int) -> Dispersion:
+def disperse(plan: Record, samples: int, errors: Errors, seed: int) -> Dispersion:
     """See `Plan.disperse`."""
     limits.whole_number("samples", samples, 1, limits.SAMPLES // len(plan.deputies), "samples")
     limits.whole_number("seed", seed, 0, 2**64, "as a seed")
     errors = errors if errors.to_dict() else Errors(size_percent=1, pointing_deg=1, timing_s=1)
-    replay = plan.replay()
-    world, rng = replay._world, np.random.default_rng(seed)
-    period = math.tau / world.task.reference.mean_motion
+    flown, rng = fly_again(plan), np.random.default_rng(seed)
+    period = math.tau / flown.task.reference.mean_motion
     if errors._sigma("timing") > period / 10:
-        raise InputError(errors._name("timing"), f"is above a tenth of an orbit, {period / 10:.0f} s")
-    with CASADI_LOCK:
-        parts = [_fly_batch(world, errors, count, rng) for count in _batches(samples)]
+        raise InputError(spelt(errors, "timing"), f"is above a tenth of an orbit, {period / 10:.0f} s")
+    with CASADI_LOCK, doing("dispersing"):
+        parts = [_fly_batch(flown, errors, count, rng) for count in _batches(samples)]
     final, closest, between = (np.concatenate(arrays, axis=1) for arrays in zip(*parts))
     if not np.isfinite(final).all():
         raise InputError("errors", "are so large that some samples cannot be flown")
     targets = [
-        each.target if isinstance(each.target, Placement) else replay._arrival(each.name) for each in plan.deputies
+        each.target if isinstance(each.target, Placement) else arrival_of(flown, index)
+        for index, each in enumerate(plan.deputies)
     ]
-    final -= np.array([aim(world, target) for target in targets])[:, None]
+    final -= np.array([aim(flown, target) for target in targets])[:, None]
     names = tuple(deputy.name for deputy in plan.deputies)
     return Dispersion(names, errors.to_dict(), seed, final, closest, between if np.isfinite(between).all() else None)

@@ -3,13 +3,12 @@
 import math
 import warnings
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from models.formations import anchor_of
-from models.formula import CASADI_LOCK, Array
+from models.formula import CASADI_LOCK, Array, cached
 from models.frames import eci_to_relative
 from models.osculating import SHORT_PERIOD, critical_divisor
 from models.relative_motion import THEORIES, Theory
@@ -18,11 +17,12 @@ from models.truth.flight import fly
 from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
-from ocp.files.writing import write_csv
-from ocp.plans.plan import PathLike
+from ocp.files.writing import PathLike, write_csv
 from ocp.statement.keys import Key
-from ocp.statement.problem import Problem
-from ocp.statement.task import Reference
+from ocp.statement.orbit import resolve
+from ocp.statement.placements import locate
+from ocp.statement.problem import Statement, fleet_of, relative_start, task_of
+from ocp.statement.reference import Reference
 from ocp.text import table
 
 if TYPE_CHECKING:
@@ -41,16 +41,21 @@ class Propagation:
     The `relative_*` and `error_m` arrays are the first deputy's; `states` and `truth_states` hold every deputy's.
     """
 
-    def __init__(self, problem: Problem, model: str, theory: Theory, points: int | None) -> None:
+    def __init__(self, problem: Statement, model: str, theory: Theory, points: int | None) -> None:
         self.model = model
-        self.names = tuple(deputy.name for deputy in problem._fleet())
-        self._reference = reference = problem._task().reference
-        body, chief, self._chief_state = problem.chief._resolve(problem.earth, theory.map)
+        self.names = tuple(deputy.name for deputy in fleet_of(problem))
+        self._reference = reference = task_of(problem).reference
+        body, chief, self._chief_state = resolve(problem.chief, problem.earth, theory.map)
         starts = [
-            problem._relative_start(deputy.start, reference)._locate(
-                anchor_of(chief, body), self._chief_state, body, reference.classical, theory.map
+            locate(
+                relative_start(problem, deputy.start, reference),
+                anchor_of(chief, body),
+                self._chief_state,
+                body,
+                reference.classical,
+                theory.map,
             )
-            for deputy in problem._fleet()
+            for deputy in fleet_of(problem)
         ]
         self._deputy_states = [state for _, state in starts]
         first, last = anomaly_at([0.0, reference.end_time], chief, body)
@@ -65,16 +70,16 @@ class Propagation:
         self.times_s: Array = np.concatenate(([0.0], chief_points[1:-1, 0], [reference.end_time]))
         self.states: Array = theory.deputy_state(chief_points, np.array([mean for mean, _ in starts])[:, None], body)
 
-    @cached_property
+    @cached
     def truth_states(self) -> Array:
         """(deputies, times, 6) RTN states from the truth simulator, started from the model's own map."""
         reference: Reference = self._reference
         try:
             with CASADI_LOCK:
                 chief, *deputies = (
-                    fly(state, reference.end_time, reference.body[:3], integrator=reference.integrator(name)).states(
-                        self.times_s
-                    )
+                    fly(
+                        state, reference.end_time, reference.body.gravity, integrator=reference.integrator(name)
+                    ).states(self.times_s)
                     for name, state in zip((None, *self.names), (self._chief_state, *self._deputy_states))
                 )
         except FlightError as error:
@@ -129,7 +134,9 @@ class Propagation:
         """The relative orbit and the error: save the figure to `path`, or else show it."""
         from ocp.plots.studies import plot_propagation
 
-        return plot_propagation(self, path)
+        return plot_propagation(
+            self.model, self.names, self.chief_true_anomaly_deg, self.states, self.truth_states, path
+        )
 
     def __str__(self) -> str:
         shown = np.unique(np.linspace(0, len(self.times_s) - 1, 13).round().astype(int))
@@ -149,10 +156,10 @@ class Propagation:
         )
 
 
-def propagate(problem: Problem, model: str, points: int | None) -> Propagation:
+def propagate(problem: Statement, model: str, points: int | None) -> Propagation:
     """See `Problem.propagate`."""
     model = MODEL.clean("model", model, ())
-    theory, (_, e, inclination, *_) = THEORIES[model], problem.chief._resolve(problem.earth)[1]
+    theory, (_, e, inclination, *_) = THEORIES[model], resolve(problem.chief, problem.earth)[1]
     divisor = float(critical_divisor(inclination))
     if theory.series and e > _SERIES_LIMIT:
         message = f"the series model holds for e up to {_SERIES_LIMIT}, and the chief has {e:.3g}; use the default"

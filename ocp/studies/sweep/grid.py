@@ -19,9 +19,9 @@ from ocp.errors import InputError, NoPlanError, within
 from ocp.files.scenario import problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
 from ocp.files.tables import TABLE_KEYS
-from ocp.solving.solve import solve
+from ocp.planner.solve import solve
 from ocp.statement.keys import find_key
-from ocp.statement.problem import Problem
+from ocp.statement.problem import Statement, require_targets
 from ocp.statement.protocols import Named, name_of
 from ocp.studies.compare import with_count
 from ocp.text import printable, suggestion
@@ -85,10 +85,10 @@ class Case:
     index: int
     settings: dict[str, Any]
     scenario: dict[str, Any]
-    original: Problem | None
+    original: Statement | None
     refine: bool
 
-    def problem(self) -> Problem:
+    def problem(self) -> Statement:
         """The scenario with this case's settings."""
         scenario = copy.deepcopy(self.scenario)
         for key, value in self.settings.items():
@@ -97,7 +97,7 @@ class Case:
         if COUNT in self.settings:
             burns = scenario.setdefault("burns", {})
             burns["count"] = len(burns["weights"]) if "weights" in burns else self.settings[COUNT]
-        problem = problem_from(scenario, None)
+        problem = problem_from(scenario, None, Statement)
         problem = problem if self.original is None else with_functions(problem, self.original)
         return with_count(problem, self.settings[COUNT]) if COUNT in self.settings and problem.weights else problem
 
@@ -110,7 +110,7 @@ class Case:
 def run_case(case: Case) -> list[Any]:
     """Solve one case. Whatever goes wrong becomes its row."""
     try:
-        plan = solve(case.problem(), case.refine)
+        plan = solve(case.problem(), case.refine, shown=False)
     except NoPlanError as error:
         return case.row("no_plan", str(error))
     except InputError as error:
@@ -125,14 +125,14 @@ def run_case(case: Case) -> list[Any]:
 class Grid:
     """Every combination of the axes' values; the last axis changes fastest."""
 
-    def __init__(self, problem: Problem, axes: Mapping[str, Iterable[Any]], refine: bool) -> None:
+    def __init__(self, problem: Statement, axes: Mapping[str, Iterable[Any]], refine: bool) -> None:
         self.axes: dict[str, list[Any]] = {}
         self._scenario, self._refine = scenario_of(problem), refine
         self._functions = functions_of(problem)
         self._original = problem if self._functions else None
         if not axes:
             raise InputError("vary", "needs at least one key to vary, or burn counts")
-        problem._require_targets()
+        require_targets(problem)
         trial = copy.deepcopy(self._scenario)
         for given, values in axes.items():
             key = given.strip().lower()

@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING, Any
 
 from ocp import limits
 from ocp.errors import InputError
-from ocp.plans.plan import PathLike
-from ocp.statement.problem import Problem
-from ocp.studies.sweep.grid import COUNT, Grid
+from ocp.files.writing import PathLike
+from ocp.statement.problem import Statement
+from ocp.studies.sweep.grid import COUNT, RESULTS, Grid
 from ocp.studies.sweep.journal import TABLE_NAME, open_journal
 from ocp.studies.sweep.running import available_cores, dask_executor, run_cases
-from ocp.text import printable, table
+from ocp.text import printable, suggestion, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,7 +49,9 @@ class Sweep:
         """Lines or contours of a column: save the figure to `path`, or else show it."""
         from ocp.plots.sweep import plot_sweep
 
-        return plot_sweep(self, column, path)
+        if column not in RESULTS[1:-1]:
+            raise InputError("column", f"{column!r} is not a result; {suggestion(column, RESULTS[1:-1])}")
+        return plot_sweep(self.axes, self.rows(), column, path)
 
     def __str__(self) -> str:
         summary = self.to_dict()
@@ -111,7 +113,7 @@ def _progress(total: int, done: int, shown: bool) -> Iterator[Callable[[], None]
 
 
 def sweep(
-    problem: Problem,
+    problem: Statement,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     out: PathLike,

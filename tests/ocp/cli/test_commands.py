@@ -110,7 +110,8 @@ def test_a_name_stays_text_everywhere(run, tmp_path):
 
 @pytest.mark.parametrize("delay", [0.3, 0.7, 1.3])
 def test_ctrl_c_stops_a_solve(tmp_path, delay):
-    write(tmp_path / "slow.toml", HEO_TEXT.replace("orbits = 1", "orbits = 2\n[constraints]\nkeep_out_km = 9"))
+    deputies = "[[deputies]]\nstart = { rho_km = 10 }\ntarget = { rho_km = 20, alpha_deg = 90 }\n" * 200
+    write(tmp_path / "slow.toml", HEO_TEXT.partition("[start]")[0] + "[constraints]\nkeep_out_km = 9\n" + deputies)
     with subprocess.Popen(
         [*OCP, "solve", "slow.toml", "--verbose"], cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
     ) as process:
@@ -133,7 +134,7 @@ def test_a_users_models_file_is_explained(tmp_path):
 
 def test_solving_loads_no_plotting_or_scipy(tmp_path):
     script = (
-        "import sys, ocp.graph.ipopt; ocp.example('paper').solve(); print({'matplotlib', 'scipy'} & {*sys.modules})"
+        "import sys, ocp.program.ipopt; ocp.example('paper').solve(); print({'matplotlib', 'scipy'} & {*sys.modules})"
     )
     assert (
         subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True).stdout == "set()\n"

@@ -120,7 +120,7 @@ def test_every_table_opens_and_survives_a_round_trip():
     path = reference.DATA / "format_1" / "every_table.toml"
     problem = ocp.load(path)
     assert scenario_of(problem) == tomllib.loads(path.read_text())
-    assert problem_from(scenario_of(problem), None) == problem
+    assert problem_from(scenario_of(problem), None, ocp.Problem) == problem
     assert len(problem.constraints) == 9 and problem.forces and problem.assign and problem.fuel == "worst"
 
 

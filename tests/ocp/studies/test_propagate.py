@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import ocp
+from ocp.statement.problem import task_of
 from problems import paper
 from tests import reference
 
@@ -34,7 +35,7 @@ def test_molniya_needs_no_special_care(alpha):
 def test_20_km_stays_within_5_m_from_any_anomaly_and_from_cartesian_states(anomaly, alpha):
     chief = ocp.Orbit(a_km=42095.7, e=0.8182, i_deg=50, true_anomaly_deg=anomaly)
     problem = ocp.Problem(chief, ocp.Formation(rho_km=20, alpha_deg=alpha), window=ocp.Window(orbits=10))
-    run, state = problem.propagate(), problem._task().reference.state
+    run, state = problem.propagate(), task_of(problem).reference.state
     start = ocp.RelativeState(position_m=run.truth_states[0, 0, :3], velocity_m_s=run.truth_states[0, 0, 3:])
     cartesian = problem.replace(chief=ocp.Orbit(position_m=state[:3], velocity_m_s=state[3:]), start=start).propagate()
     for each in (run, cartesian):

@@ -1,0 +1,214 @@
+"""`Problem`, `Plan` and `Replay`: plain values from below, with the verbs that users call on them."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from models.formula import Array, cached
+from models.frames import eci_to_relative
+from ocp import limits
+from ocp.errors import InputError, OcpWarning
+from ocp.files.examples import example_text
+from ocp.files.plan_file import plan_to_dict, read_plan
+from ocp.files.reading import parse_toml
+from ocp.files.scenario import problem_from, read_scenario
+from ocp.files.writing import PathLike, write_text
+from ocp.planner.solve import Solver, solve, working
+from ocp.plans.record import Miss, Record, index_of
+from ocp.plans.replay import evaluate, fly_again, measured
+from ocp.plans.report import describe
+from ocp.statement.problem import Statement, fleet_of
+from ocp.statement.protocols import Force
+from ocp.studies.compare import Comparison, compare
+from ocp.studies.disperse import Dispersion, Errors, disperse
+from ocp.studies.propagate import Propagation, propagate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Problem(Statement):
+    """A manoeuvre to plan. It is checked when made and never changes; `replace` gives a changed copy."""
+
+    def solve(
+        self, impulses: int | None = None, *, refine: bool = True, guess: Any = None, verbose: bool = False
+    ) -> "Plan":
+        """The cheapest plan found with at most `impulses` burns for each deputy; raises `NoPlanError` if none.
+
+        `refine` corrects it against the truth simulator. `guess` is a plan, a list of true anomalies in degrees,
+        or a list of (anomaly, RTN delta-v) pairs, and is tried beside the solver's own seeds. `verbose` prints
+        IPOPT's log.
+        """
+        plan = _plan_of(solve(self if impulses is None else self.replace(impulses=impulses), refine, guess, verbose))
+        if plan.status != "solved":
+            warnings.warn(f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=2)
+        return plan
+
+    def compare(self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01) -> "Comparison[Plan]":
+        """A plan for each burn count, and the smallest count whose cost is within `tolerance` of the best."""
+        return compare(self, impulses, refine, tolerance, _plan_of)
+
+    def propagate(self, model: str = "calibrated", *, points: int | None = None) -> Propagation:
+        """The deputies' analytic coast over the window, beside the truth.
+
+        `model` is "series", "mean", "short_period", "brouwer" or "calibrated".
+        """
+        return propagate(self, model, points)
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Record):
+    """Burns that solve a problem.
+
+    `status` is "solved", or "missed" if refinement could not make the plan hold in the truth simulator, or an
+    edit undid that; `message` then says what is missed. `lower_bound_m_s` bounds the linearised problem, so a
+    plan can fall slightly under it; `bound_note` says what it covers, or why there is none.
+    """
+
+    problem: Problem
+
+    def replay(self, burns: Literal["physical", "mean"] = "physical") -> "Replay":
+        """Fly the plan in the truth simulator. "mean" adds each delta-v to the mean velocity, as the paper does."""
+        return Replay(self, burns)
+
+    def evaluate(self, function: Any, deputy: str | None = None) -> Any:
+        """A function of the trajectory, measured on the truth replay. A comparison gives its margin."""
+        return self.replay().evaluate(function, deputy)
+
+    def plot_primer(self, path: PathLike | None = None) -> "Figure":
+        """Plot the primer's magnitude with the burns: save the figure to `path`, or else show it."""
+        from ocp.plots.primer import plot_primer
+        from ocp.plots.style import MOST_LABELS
+
+        if self.lower_bound_m_s is None:
+            raise InputError("primer", f"there is none without a bound: {self.bound_note}")
+        names, problem = [each.name for each in fleet_of(self.problem)], self.problem
+        if not problem.deputies and problem.target is None:  # A file holds a function's target as the state reached.
+            problem = problem.replace(target=self.deputies[0].target)
+        reached = {each.slot: each.target for each in self.deputies}
+        problem = problem.replace(
+            deputies=[replace(each, target=each.target or reached[each.name]) for each in problem.deputies]
+        )
+        with working("the primer"):
+            primers = Solver(problem).primers([names.index(each.slot) for each in self.deputies], MOST_LABELS)
+        return plot_primer(self, primers, path)
+
+    def disperse(self, samples: int = 1000, *, seed: int = 0, **errors: float | None) -> Dispersion:
+        """Fly the plan many times with normal errors.
+
+        Their standard deviations, per axis, are `size_percent`, `pointing_deg`, `timing_s`, and for the initial
+        state `position_m` and `velocity_m_s`. With none given, the first three are 1.
+        """
+        return disperse(self, samples, Errors(**errors), seed)
+
+    def export(
+        self,
+        folder: PathLike,
+        formats: Sequence[str] = ("opm", "oem", "csv"),
+        *,
+        step_s: float = 60.0,
+        epoch: str | None = None,
+        mass_kg: float | None = None,
+        isp_s: float | None = None,
+    ) -> list[Path]:
+        """Write CCSDS and CSV files into a folder. `epoch` dates t = 0 if the scenario does not.
+
+        An OPM with manoeuvres must state masses, which come from `mass_kg` and `isp_s`, or are marked as nominal.
+        """
+        from ocp.files.export import Options, export
+
+        return export(self, folder, Options(formats=formats, step_s=step_s, epoch=epoch, mass_kg=mass_kg, isp_s=isp_s))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of a plan file."""
+        return plan_to_dict(self)
+
+    def to_json(self) -> str:
+        """The text of a plan file."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write a plan file, which `ocp.load_plan` reads."""
+        write_text(path, self.to_json() + "\n")
+
+    def __str__(self) -> str:
+        return describe(self)
+
+
+def _plan_of(record: Record) -> Plan:
+    return Plan(*(getattr(record, field.name) for field in fields(record)))
+
+
+class Replay:
+    """The chief and the deputies in ECI from t = 0 to the plan's final time, and on from there without burns."""
+
+    def __init__(self, plan: Plan, burns: str) -> None:
+        self._source, self._flight = plan, fly_again(plan, burns)
+
+    @cached
+    def plan(self) -> Plan:
+        """The plan, with the miss, margins and status that this replay measures."""
+        return measured(self._source, self._flight)
+
+    @property
+    def miss(self) -> Miss:
+        """The worst miss of any deputy."""
+        return self.plan.miss
+
+    def chief_states(self, times_s: ArrayLike) -> Array:
+        """Rows of the chief's ECI position and velocity."""
+        return self._flight.chief.coast_states(0, self._checked(times_s))
+
+    def eci_states(self, times_s: ArrayLike, deputy: str | None = None) -> Array:
+        """Rows of a deputy's ECI position and velocity. At the time of a burn, the burn has happened."""
+        return self._flight.deputies[index_of(self._source, deputy)].states(self._checked(times_s))
+
+    def relative_states(self, times_s: ArrayLike, deputy: str | None = None) -> Array:
+        """Rows of a deputy's RTN position and velocity."""
+        return eci_to_relative(self.chief_states(times_s), self.eci_states(times_s, deputy))
+
+    def _checked(self, times_s: ArrayLike) -> Array:
+        times = np.asarray(times_s, dtype=float)
+        longest = 2 * limits.ORBITS * math.tau / self._flight.task.reference.mean_motion
+        if not (times.size and np.all((times >= 0) & (times <= longest))):
+            raise InputError("times_s", f"must be one or more times from 0 to {longest:.3g} s")
+        return times
+
+    def evaluate(self, function: Any, deputy: str | None = None) -> Any:
+        """A function of the trajectory, as a number or an array. A comparison gives its margin."""
+        return evaluate(self._flight, function, index_of(self._source, deputy))
+
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The relative orbit before, during and after the transfer: save the figure to `path`, or else show it."""
+        from ocp.plots.transfer import plot_transfer
+
+        return plot_transfer(self.plan, self._flight, path)
+
+    def __str__(self) -> str:
+        return str(self.plan)
+
+
+def load(path: PathLike) -> Problem:
+    """Read a scenario file."""
+    return read_scenario(path, Problem)
+
+
+def example(name: str) -> Problem:
+    """A bundled scenario; `ocp example` lists them."""
+    return problem_from(parse_toml(example_text(name), name), None, Problem)
+
+
+def load_plan(path: PathLike, forces: Sequence[Force] = ()) -> Plan:
+    """Read a plan file. If it has been edited, its miss and status are measured again.
+
+    `forces` supplies any Python forces that the plan was refined against, which a file cannot carry.
+    """
+    return read_plan(path, forces, Plan, Problem)

@@ -1,1 +1,0 @@
-"""From a stated problem to CasADi expressions and IPOPT."""

@@ -1,0 +1,1 @@
+"""From the any-count optimum to the best burns for each count."""

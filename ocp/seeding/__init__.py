@@ -1,1 +1,0 @@
-"""The linearised problem: starting points for IPOPT, and the lower bound."""

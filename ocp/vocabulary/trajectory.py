@@ -1,0 +1,210 @@
+"""The symbolic view of one deputy that costs, constraints and targets are written against."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+
+from models.element_sets import ELEMENT_SETS
+from models.elements import equinoctial_to_classical
+from models.formations import to_relative_elements
+from models.formula import Expression
+from models.secular import anomaly_at, coast_classical, time_at
+from models.vectors import Body, Classical
+from ocp.errors import InputError
+from ocp.vocabulary.margins import margins
+from ocp.vocabulary.symbols import BURN_WIDTH, Absolute, Path, Symbols, stack
+
+
+@dataclass(frozen=True)
+class State:
+    """A deputy's RTN position and velocity about the chief, and when."""
+
+    position_m: Expression
+    velocity_m_s: Expression
+    anomaly_rad: Expression
+    time_s: Expression
+    _chief: Callable[[], Expression] = field(repr=False)
+    _body: Expression = field(repr=False)
+
+    @property
+    def altitude_m(self) -> Expression:
+        """The deputy's height above a sphere of the equatorial radius."""
+        from_centre = self.position_m + ca.vertcat(ca.norm_2(self._chief()[:3]), 0, 0)
+        return ca.norm_2(from_centre) - Body.of(self._body).radius
+
+
+@dataclass(frozen=True)
+class Impulse:
+    """A burn as symbols: the chief's true anomaly, the time, the RTN delta-v, its size and its weight."""
+
+    anomaly_rad: Expression
+    time_s: Expression
+    delta_v_m_s: Expression
+    size_m_s: Expression
+    weight: Expression
+
+
+class Trajectory:
+    """One deputy's motion as CasADi expressions.
+
+    A moment is the chief's unwrapped true anomaly (`anomaly_rad` or `anomaly_deg`) or `time_s`, each a number or
+    an expression. Left out, it is the arrival. At a burn's own moment, the burn has happened.
+    """
+
+    def __init__(self, symbols: Symbols, index: int, fleet: dict[int, "Trajectory"] | None = None) -> None:
+        self.name = symbols.names[index]
+        self.initial_anomaly_rad = symbols.first
+        self.final_anomaly_rad, self.final_time_s = symbols.end, symbols.end_time
+        self._symbols, self._index, self._fleet = symbols, index, {} if fleet is None else fleet
+        self._fleet[index] = self
+        self._set = ELEMENT_SETS["classical" if symbols.classical else "nonsingular"]
+        self._burns: tuple[Impulse, ...] | None = None
+
+    @property
+    def burns(self) -> tuple[Impulse, ...]:
+        """The burns, in order."""
+        if self._burns is None:
+            count = self._symbols.counts[self._index]
+            block = self._symbols.burns[self._index] = ca.MX.sym("burns", BURN_WIDTH * count)
+            edges = [BURN_WIDTH * k + offset for k in range(count) for offset in (0, 1, 2, 5, 6)]
+            fields = ca.vertsplit(block, [*edges, block.numel()]) if count else []
+            self._burns = tuple(Impulse(*fields[5 * k : 5 * k + 5]) for k in range(count))
+        return self._burns
+
+    @property
+    def others(self) -> tuple["Trajectory", ...]:
+        """The other deputies, in order. Reading them makes the deputies one joint problem."""
+        symbols, fleet = self._symbols, self._fleet
+        symbols.reads_others = True
+        return tuple(
+            fleet.get(k) or Trajectory(symbols, k, fleet) for k in range(len(symbols.names)) if k != self._index
+        )
+
+    def time_at(self, anomaly_rad: Expression) -> Expression:
+        """The time at which the chief reaches a true anomaly."""
+        return time_at(anomaly_rad, self._symbols.chief, self._symbols.body)
+
+    def anomaly_at(self, time_s: Expression) -> Expression:
+        """The chief's true anomaly at a time."""
+        return anomaly_at(time_s, self._symbols.chief, self._symbols.body)
+
+    def state(
+        self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
+    ) -> State:
+        """The relative state at a moment."""
+        moment, symbols = self._moment(anomaly_rad, anomaly_deg, time_s), self._symbols
+        position, velocity = ca.vertsplit(symbols.reading("state", self._index, moment), 3)
+        anomaly = self.final_anomaly_rad if moment is None else moment
+
+        def chief() -> Expression:
+            return symbols.reading("chief", self._index, moment)
+
+        return State(position, velocity, anomaly, self._time_of(moment), chief, symbols.body)
+
+    def elements(
+        self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
+    ) -> Expression:
+        """Classical mean elements (a, e, i, raan, argp, M) in SI. For e or i near 0, use `relative_elements_m`."""
+        moment, symbols = self._moment(anomaly_rad, anomaly_deg, time_s), self._symbols
+        own = symbols.reading("elements", self._index, moment)
+        return own if symbols.classical else equinoctial_to_classical(own, self._chief_at(moment), symbols.body)
+
+    def relative_elements_m(
+        self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
+    ) -> Expression:
+        """Mean relative elements a (da, dlambda, dex, dey, dix, diy)."""
+        moment, symbols = self._moment(anomaly_rad, anomaly_deg, time_s), self._symbols
+        own = self._set.to_equinoctial(symbols.reading("elements", self._index, moment), symbols.body)
+        return to_relative_elements(symbols.reading("anchor", self._index, moment), own, symbols.body)
+
+    def always(
+        self,
+        condition: Callable[..., Expression],
+        *,
+        from_s: Expression = None,
+        until_s: Expression = None,
+        beside: "Trajectory | None" = None,
+    ) -> Expression:
+        """Impose `condition(state)`, a comparison or a margin, at every moment. Return the result as it is.
+
+        With `beside`, the condition gets that deputy's state too. On a finished plan this is the least margin.
+        """
+        begin = self.initial_anomaly_rad if from_s is None else self.anomaly_at(from_s)
+        end = self.final_anomaly_rad if until_s is None else self.anomaly_at(until_s)
+        return self._path(condition, [self] if beside is None else [self, beside], stack([begin, end]), False)
+
+    def after_any_failure(self, condition: Callable[[State], Expression], *, orbits: Expression) -> Expression:
+        """Like `always`, on the coast that follows for `orbits` if any burn and all later ones fail."""
+        return self._path(condition, [self], stack([0, math.tau * orbits]), True)
+
+    def variable(
+        self, name: str, guess: float | Sequence[float] = 0.0, lower: float = -math.inf, upper: float = math.inf
+    ) -> Expression:
+        """A further unknown for the solver to choose. A list of guesses is searched."""
+        guesses = tuple(np.clip(np.atleast_1d(np.asarray(guess, dtype=float)), lower, upper).tolist())
+        return self._symbols.variable(self._index, name, guesses, lower, upper)
+
+    def absolute(self, expression: Expression) -> Expression:
+        """Absolute values without their kink, for use in a cost or under an upper limit."""
+        argument = stack([expression])
+        self._symbols.read.append(Absolute(ca.MX.sym("absolute", argument.numel()), argument))
+        return self._symbols.read[-1].symbol
+
+    def _moment(self, anomaly_rad: Expression, anomaly_deg: Expression, time_s: Expression) -> Expression:
+        given = [each for each in (anomaly_rad, anomaly_deg, time_s) if each is not None]
+        if len(given) > 1:
+            raise InputError("trajectory", "give only one of anomaly_rad, anomaly_deg and time_s")
+        if not given:
+            return None
+        value = ca.MX(given[0])
+        if value.numel() != 1:
+            raise InputError("trajectory", "a moment must be one value; call once for each")
+        return self.anomaly_at(value) if time_s is not None else value if anomaly_deg is None else value * math.pi / 180
+
+    def _time_of(self, moment: Expression) -> Expression:
+        return self.final_time_s if moment is None else self.time_at(moment)
+
+    def _chief_at(self, moment: Expression) -> Expression:
+        """The chief's nominal classical mean elements."""
+        return coast_classical(self._symbols.chief, self._time_of(moment), self._symbols.body)
+
+    def _path(
+        self, condition: Callable[..., Expression], views: list["Trajectory"], span: Expression, after_failure: bool
+    ) -> Expression:
+        symbols = self._symbols
+        relative = [ca.MX.sym("state", 6) for _ in views]
+        anomaly, time, chief = ca.MX.sym("anomaly"), ca.MX.sym("time"), ca.MX.sym("chief", 6)
+        states = [State(each[:3], each[3:], anomaly, time, lambda: chief, symbols.body) for each in relative]
+        columns = list(margins("always", condition(*states)))
+        if any(equality for _, equality in columns):
+            raise InputError("always", "a few impulses cannot hold an equality at every moment; use <= or >=")
+        own, values = [*relative, anomaly, time, chief], stack([column for column, _ in columns])
+        if not values.numel():
+            return values
+        closure = stack([each for each in ca.symvar(values) if not any(ca.is_equal(each, mine) for mine in own)])
+        function = ca.Function("margins", [stack([*own, closure])], [values])
+        members = tuple(view._index for view in views)
+        symbols.read.append(Path(ca.MX.sym("least", values.numel()), members, function, closure, span, after_failure))
+        return symbols.read[-1].symbol
+
+
+def later_deputies(trajectory: Trajectory) -> tuple[Trajectory, ...]:
+    """The deputies that are listed after this one, so that each pair is met once."""
+    return trajectory.others[trajectory._index :]
+
+
+def miss_from(
+    trajectory: Trajectory, placement: Callable[[bool], Callable[..., Expression]], values: Expression
+) -> Expression:
+    """Mean elements at arrival less those of a placement, in metres (paper eq. 14).
+
+    `placement(classical)` is the formula that turns an anchor and `values` into equinoctial elements.
+    """
+    symbols, chief = trajectory._symbols, trajectory._chief_at(None)
+    goal = placement(symbols.classical)(symbols.reading("anchor", trajectory._index, None), values, symbols.body)
+    own = symbols.reading("elements", trajectory._index, None)
+    axis, others = ca.vertsplit(own - trajectory._set.from_equinoctial(goal, chief, symbols.body), [0, 1, 6])
+    return ca.vertcat(axis, Classical.of(symbols.chief).a * others)
