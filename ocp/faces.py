@@ -22,7 +22,7 @@ from ocp.files.scenario import problem_from, read_scenario
 from ocp.files.writing import PathLike, write_text
 from ocp.planner.solve import Solver, solve, working
 from ocp.plans.record import Miss, Record, index_of
-from ocp.plans.replay import evaluate, fly_again, measured
+from ocp.plans.replay import evaluate, fly_again, measured, miss_of
 from ocp.plans.report import describe
 from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force
@@ -158,10 +158,10 @@ class Replay:
         """The plan, with the miss, margins and status that this replay measures."""
         return measured(self._source, self._flight)
 
-    @property
+    @cached
     def miss(self) -> Miss:
         """The worst miss of any deputy."""
-        return self.plan.miss
+        return miss_of(self._flight)
 
     def chief_states(self, times_s: ArrayLike) -> Array:
         """Rows of the chief's ECI position and velocity."""

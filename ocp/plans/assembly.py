@@ -22,7 +22,7 @@ def aim(flight: TruthFlight, target: Placement) -> Array:
     return eci_to_relative(chief, locate(target, anchor, chief, reference.body, reference.classical)[1])
 
 
-def _target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
+def target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
     flight = cast(TruthFlight, flown.flight)
     values = next(each for each in flown.requirements() if (each.member, each.part.role) == (index, "target"))
     if not isinstance(values.part.stated, Placement):
@@ -43,7 +43,7 @@ def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
             times.tolist(), own.anomalies, own.impulses, axes, own.weights.tolist()
         )
     )
-    target, miss = _target_and_miss(flown, index)
+    target, miss = target_and_miss(flown, index)
     variables = {name: value for (_, name), value in own.free.items() if not name.startswith("target[")}
     position, velocity = tuple(member.state[:3].tolist()), tuple(member.state[3:].tolist())
     extremes = flight.lowest_altitudes[index], closest_approach(deputy, flight.chief)
@@ -97,7 +97,7 @@ def assemble(
     unrefined, message = None, ""
     if before is not None:
         total = sum(float(flown.burns.sizes.sum()) for flown in before)
-        misses = [_target_and_miss(flown, index)[1] for flown in before for index in range(len(flown.task.members))]
+        misses = [target_and_miss(flown, index)[1] for flown in before for index in range(len(flown.task.members))]
         unrefined, message = Unrefined(total, worst_miss(misses)), faults(final, deputies, broken)
     chief = final[0].task.reference.state.tolist()
     return Record(

@@ -19,8 +19,8 @@ from ocp.evaluation.recognition import is_coupled
 from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
 from ocp.flights.truth import TruthFlight
-from ocp.plans.assembly import deputy_plan, faults, margins_of, total_cost
-from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, Record, absent_from
+from ocp.plans.assembly import deputy_plan, faults, margins_of, target_and_miss, total_cost
+from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, Miss, Record, absent_from, worst_miss
 from ocp.statement.placements import RelativeState
 from ocp.statement.problem import task_of
 from ocp.statement.protocols import name_of, part_of
@@ -109,6 +109,14 @@ def measured(source: AnyPlan, flight: TruthFlight) -> AnyPlan:
     return replace(
         source, status="missed" if message else "solved", message=message, deputies=deputies, cost=cost, margins=margins
     )
+
+
+def miss_of(flight: TruthFlight) -> Miss:
+    """The worst miss of any deputy, with nothing else measured."""
+    with CASADI_LOCK, np.errstate(all="ignore"):
+        task = flight.task.keeping(lambda _, part: part.role == "target")
+        flown = Inspection(flight.for_task(task.only(*(replace(each, cost=None) for each in task.members))))
+        return worst_miss([target_and_miss(flown, index)[1] for index in range(len(task.members))])
 
 
 def arrival_of(flight: TruthFlight, member: int) -> RelativeState:
