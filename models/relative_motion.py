@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from models.elements import true_longitude_of
+from models.elements import classical_to_equinoctial, true_longitude_of
 from models.formations import anchor_of
-from models.formula import Expression, Formula, cached
+from models.formula import Expression, Formula, cached, formula
 from models.osculating import BROUWER, CALIBRATED, SHORT_PERIOD, OsculatingMap
 from models.secular import coast_classical, coast_equinoctial, time_at
 from models.unit_sphere import relative_state, series_point, sphere_point
-from models.vectors import Anchor
+from models.vectors import Anchor, Body, Classical
 
 
 @dataclass(frozen=True)
@@ -64,3 +64,25 @@ THEORIES = {
     "brouwer": Theory(BROUWER),
     "calibrated": Theory(CALIBRATED),
 }
+
+
+@formula(1, 6, 4)
+def _fundamental(anomaly: Expression, chief: Expression, body: Expression) -> Expression:
+    """The derivative of a nearby deputy's RTN state by its elements at t = 0, with every column in metres."""
+    change, axis = ca.SX.sym("change", 6), Classical.of(chief).a
+    deputy = classical_to_equinoctial(chief, body) + change / ca.vertcat(1, ca.repmat(axis, 5))
+    state = THEORIES["calibrated"].relative_state(anomaly, chief, deputy, body)
+    return ca.substitute(ca.jacobian(state, change), change, ca.SX.zeros(6))
+
+
+def transition(first: Expression, second: Expression, chief: Expression, body: Expression) -> Expression:
+    """The 6 x 6 state transition matrix under J2, between RTN states at two true anomalies of the chief, as symbols."""
+    motion = ca.sqrt(Body.of(body).mu / Classical.of(chief).a ** 3)
+    return _quotient(_fundamental(second, chief, body)[:], _fundamental(first, chief, body)[:], motion)
+
+
+@formula(36, 36, 1)
+def _quotient(later: Expression, earlier: Expression, motion: Expression) -> Expression:
+    """One matrix times the inverse of another, whose rows of velocity are first brought to the size of the rest."""
+    to_metres = ca.diag(ca.vertcat(1, 1, 1, ca.repmat(1 / motion, 3)))
+    return ca.reshape(later, 6, 6) @ ca.solve(to_metres @ ca.reshape(earlier, 6, 6), to_metres)

@@ -11,9 +11,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Box",
     "Burn",
     "Comparison",
     "Constraint",
+    "Corridor",
     "Cost",
     "Deputy",
     "DeputyPlan",
@@ -31,6 +33,7 @@ __all__ = [
     "MaxBurn",
     "MaxRange",
     "MinAltitude",
+    "MinBurn",
     "MinGap",
     "MinSeparation",
     "Miss",
@@ -42,11 +45,13 @@ __all__ = [
     "PassiveSafety",
     "Plan",
     "Problem",
+    "Program",
     "Propagation",
     "RelativeElements",
     "RelativeState",
     "Replay",
     "Satellite",
+    "State",
     "SumOfComponents",
     "SumOfNorms",
     "SumOfSquares",

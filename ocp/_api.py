@@ -3,10 +3,10 @@
 # ruff: noqa: F401
 
 from ocp.errors import InputError, NoPlanError, OcpWarning
-from ocp.faces import Plan, Problem, Replay, example, load, load_plan
+from ocp.faces import Plan, Problem, Program, Replay, example, load, load_plan
 from ocp.files.opm import read_opm
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss
-from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinGap, NoBurn, ThrustAxes
+from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares
 from ocp.statement.forces import Drag
 from ocp.statement.orbit import Earth, Orbit, Window
@@ -14,8 +14,10 @@ from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSe
 from ocp.statement.placements import ElementDifferences, Formation, RelativeElements, RelativeState
 from ocp.statement.problem import Deputy
 from ocp.statement.protocols import Constraint, Cost, Force, Named, Satellite, Target
+from ocp.statement.zones import Box, Corridor
 from ocp.studies.compare import Comparison
 from ocp.studies.disperse import Dispersion
 from ocp.studies.propagate import Propagation
 from ocp.studies.sweep.sweep import Sweep, sweep
+from ocp.vocabulary.readings import State
 from ocp.vocabulary.trajectory import Trajectory

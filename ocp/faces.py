@@ -1,9 +1,9 @@
-"""`Problem`, `Plan` and `Replay`: plain values from below, with the verbs that users call on them."""
+"""`Problem`, `Plan`, `Program` and `Replay`: plain values from below, with the verbs that users call on them."""
 
 import json
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -20,15 +20,18 @@ from ocp.files.plan_file import plan_to_dict, read_plan
 from ocp.files.reading import parse_toml
 from ocp.files.scenario import problem_from, read_scenario
 from ocp.files.writing import PathLike, write_text
+from ocp.planner.open_program import OpenProgram
 from ocp.planner.solve import Solver, solve, working
 from ocp.plans.record import Miss, Record, index_of
 from ocp.plans.replay import evaluate, fly_again, measured, miss_of
 from ocp.plans.report import describe
 from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force
+from ocp.statement.settings import ipopt_options_from
 from ocp.studies.compare import Comparison, compare
 from ocp.studies.disperse import Dispersion, Errors, disperse
 from ocp.studies.propagate import Propagation, propagate
+from ocp.studies.sensitivities import sensitivities
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,18 +42,28 @@ class Problem(Statement):
     """A manoeuvre to plan. It is checked when made and never changes; `replace` gives a changed copy."""
 
     def solve(
-        self, impulses: int | None = None, *, refine: bool = True, guess: Any = None, verbose: bool = False
+        self,
+        impulses: int | None = None,
+        *,
+        refine: bool = True,
+        guess: Any = None,
+        verbose: bool = False,
+        ipopt: Mapping[str, Any] | None = None,
+        time_limit_s: float | None = None,
     ) -> "Plan":
         """The cheapest plan found with at most `impulses` burns for each deputy; raises `NoPlanError` if none.
 
         `refine` corrects it against the truth simulator. `guess` is a plan, a list of true anomalies in degrees,
         or a list of (anomaly, RTN delta-v) pairs, and is tried beside the solver's own seeds. `verbose` prints
-        IPOPT's log.
+        IPOPT's log. `ipopt` holds IPOPT's own options. At `time_limit_s`, the best plan so far is returned.
         """
-        plan = _plan_of(solve(self if impulses is None else self.replace(impulses=impulses), refine, guess, verbose))
-        if plan.status != "solved":
-            warnings.warn(f"the plan does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=2)
-        return plan
+        problem = self if impulses is None else self.replace(impulses=impulses)
+        options = ({"print_level": 5} if verbose else {}) | dict(ipopt_options_from({} if ipopt is None else ipopt))
+        return _checked(solve(problem, refine, not verbose, guess=guess, ipopt=options, time_limit_s=time_limit_s))
+
+    def program(self, impulses: int | None = None) -> "Program":
+        """The nonlinear program for so many burns, for any `casadi.nlpsol`. Raises `NoPlanError` with no seed."""
+        return Program(self if impulses is None else self.replace(impulses=impulses))
 
     def compare(self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01) -> "Comparison[Plan]":
         """A plan for each burn count, and the smallest count whose cost is within `tolerance` of the best."""
@@ -82,6 +95,13 @@ class Plan(Record):
     def evaluate(self, function: Any, deputy: str | None = None) -> Any:
         """A function of the trajectory, measured on the truth replay. A comparison gives its margin."""
         return self.replay().evaluate(function, deputy)
+
+    def sensitivities(self) -> dict[str, float]:
+        """The derivative of the cost by each number of the starts, targets, window, constraints and parameters.
+
+        Keys are those of a sweep, and each derivative is per unit of its key.
+        """
+        return sensitivities(self)
 
     def plot_primer(self, path: PathLike | None = None) -> "Figure":
         """Plot the primer's magnitude with the burns: save the figure to `path`, or else show it."""
@@ -147,6 +167,36 @@ def _plan_of(record: Record) -> Plan:
     return Plan(*(getattr(record, field.name) for field in fields(record)))
 
 
+def _checked(record: Record) -> Plan:
+    if record.status != "solved":
+        warnings.warn(f"the plan does not hold in the truth simulator: {record.message}", OcpWarning, stacklevel=3)
+    return _plan_of(record)
+
+
+class Program:
+    """The paper's program, scaled: `casadi.nlpsol(name, solver, program.nlp)(**program.arguments)` solves it.
+
+    `arguments` holds the bounds and the start. Times `scales`, the variables are in SI; times `cost_scale`, the
+    objective is the cost.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        with working("the program"):
+            self._built = built = OpenProgram(problem)
+        self.nlp, self.arguments = built.nlp, {name: each.copy() for name, each in built.arguments.items()}
+        self.variable_names, self.constraint_names = built.variable_names, built.constraint_names
+        self.scales, self.cost_scale = built.scales, built.cost_scale
+
+    def plan(self, x: ArrayLike, *, refine: bool = True) -> Plan:
+        """The plan for a solver's result, checked and refined. Raises `NoPlanError` if it does not meet the problem."""
+        with working("refining"):
+            record = self._built.record(x, refine)
+        return _checked(record)
+
+    def __repr__(self) -> str:
+        return f"<Program: {len(self.variable_names)} variables, {len(self.constraint_names)} constraints>"
+
+
 class Replay:
     """The chief and the deputies in ECI from t = 0 to the plan's final time, and on from there without burns."""
 
@@ -184,7 +234,7 @@ class Replay:
 
     def evaluate(self, function: Any, deputy: str | None = None) -> Any:
         """A function of the trajectory, as a number or an array. A comparison gives its margin."""
-        return evaluate(self._flight, function, index_of(self._source, deputy))
+        return evaluate(self._flight, function, index_of(self._source, deputy), self._source.problem.parameters)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The relative orbit before, during and after the transfer: save the figure to `path`, or else show it."""

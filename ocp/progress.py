@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from time import monotonic
 
+from ocp.deadline import check_time
 from ocp.text import printable
 
 _QUIET_S, _REDRAW_S, _WIDTH = 1.0, 0.2, 70
@@ -50,5 +51,6 @@ def doing(words: str, shown: bool = True) -> Iterator[None]:
 
 def checkpoint() -> None:
     """Called in every long loop."""
+    check_time()
     if (line := _line.get()) is not None:
         line.draw()

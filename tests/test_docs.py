@@ -1,5 +1,7 @@
 """Every example in the docs runs, and every link leads somewhere."""
 
+import importlib
+import operator
 import re
 import shlex
 
@@ -65,3 +67,14 @@ def test_the_stated_limits_are_the_enforced_ones():
         limits.SAMPLES,
         limits.SWEEP_CASES,
     ]
+
+
+def test_the_listed_models_are_casadi_functions():
+    rows = re.findall(
+        r"^\|.*\| `(\w+)` \| (.*) \|$", (ROOT / "docs" / "models.md").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    calls = [(module, *call) for module, text in rows for call in re.findall(r"`([\w.]+)\((.*?)\)`", text)]
+    assert len(calls) == 19
+    for module, name, arguments in calls:
+        function = operator.attrgetter(name)(importlib.import_module(f"models.{module}")).function
+        assert function.n_in() == len(arguments.split(",")), name

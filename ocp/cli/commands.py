@@ -85,13 +85,26 @@ def solve(
     refine: Refine = True,
     out: Out = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Print IPOPT's log on standard error.")] = False,
+    time_limit_s: Annotated[
+        float | None, typer.Option(metavar="S", help="Stop then, with the best plan so far.")
+    ] = None,
+    sensitivities: Annotated[bool, typer.Option("--sensitivities", help="Print what each number costs.")] = False,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest plan, and fly it in the truth simulator."""
     outputs = Outputs(out, file, "plan.json", "transfer.png", "primer.png")
     with _solving(as_json):
-        plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose)
-    _show(plan, as_json)
+        plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s)
+    if not sensitivities:
+        _show(plan, as_json)
+    else:
+        from ocp.plans.report import describe_sensitivities
+
+        with _solving(as_json):
+            slopes = plan.sensitivities()
+        _show(
+            f"{plan}\n\n{describe_sensitivities(slopes)}", as_json, lambda: plan.to_dict() | {"sensitivities": slopes}
+        )
     outputs.write("plan.json", plan.save)
     outputs.write("transfer.png", lambda path: plan.replay().plot(path))
     if plan.lower_bound_m_s is not None:

@@ -12,6 +12,8 @@ from ocp.convex.any_count import Anywhere
 from ocp.convex.detours import detours, path_detours
 from ocp.convex.successive import Iterate, successive, tournament
 from ocp.convex.tables import GAP, Optimum, Tables, optimum
+from ocp.deadline import must_hurry
+from ocp.evaluation.convexity import check_declared, is_seen_convex
 from ocp.evaluation.linearisation import Linearisation, roughly
 from ocp.evaluation.recognition import any_trace
 from ocp.evaluation.trace import Trace
@@ -70,7 +72,28 @@ class Relaxation:
         trace = self._traces[part]
         if trace is None or any(len(variable.guesses) > 1 for _, variable, _ in trace.variables):
             return False
-        return part.convex or (trace.is_affine and not trace.paths and not trace.reads_moving)
+        return part.convex or part in self._seen_convex
+
+    @cached
+    def _seen_convex(self) -> set[Part]:
+        """Among the users' functions, since a built-in says what it is."""
+        doubtful = self.task.keeping(lambda _, part: not part.convex and part.structure is None)
+        values = Values(ModelFlight(doubtful, Burns.none(self.task.reference.last)))
+        return {each.part for each in values.parts if is_seen_convex(each, values.paths_of(each))}
+
+    def check_declarations(self) -> None:
+        """Try the functions that are declared convex around the optimum on the tables. Raises `InputError`."""
+        declared = self.convex.keeping(lambda _, part: part.convex and part.structure is None)
+        if any(part.role != "start" for part in self._parts(declared)) and (
+            linear := roughly(declared, self.on_tables.burns)
+        ):
+            for each in linear.values.requirements():
+                check_declared(linear, each)
+
+    def _is_curved(self, part: Part) -> bool:
+        """Whether one linearisation cannot stand for a requirement's inequalities."""
+        trace = self._traces[part]
+        return bool(trace and (trace.paths or not (trace.required_equal.all() or trace.is_affine)))
 
     @cached
     def on_tables(self) -> Optimum:
@@ -106,7 +129,7 @@ class Relaxation:
         found = self.on_tables
         if (
             not found.in_reach
-            or not any(map(self.has_paths, self._parts(self.convex)))
+            or not any(map(self._is_curved, self._parts(self.convex)))
             or self._flown is None
             or self._flown.violations[1] < GAP
         ):
@@ -189,7 +212,7 @@ class Relaxation:
             ends = tournament([itertools.chain(ends, straight), *map(run, detours(start))], _ROUNDS)
         # Each pass of an obstacle can go either way. Try others from the best route, for as long as that pays.
         shuffle = np.random.default_rng(0)
-        while ends and ends[0].cost > 1.01 * floor:
+        while ends and ends[0].cost > 1.01 * floor and not must_hurry():
             rivals = tournament(map(run, path_detours(ends[0].linear, shuffle)), _ROUNDS, to_beat=0.99 * ends[0].cost)
             if not (rivals and rivals[0].is_feasible and rivals[0].cost < 0.995 * ends[0].cost):
                 break
@@ -220,6 +243,11 @@ class Relaxation:
             part.convex or len(self.alternatives) > 1 or self.is_convex(part) for part in self._parts(self.task)
         )
         return len(self.task.members) == 1 and plain and promised
+
+    @cached
+    def has_obstacles(self) -> bool:
+        """Whether some path is not known to be convex."""
+        return any(self.has_paths(part) and not self.is_convex(part) for part in self._parts(self.task))
 
     @cached
     def has_broken_paths(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from models.formula import Array
 from ocp.convex.clarabel_program import ConeError
 from ocp.convex.step import Outcome
+from ocp.deadline import must_hurry
 from ocp.evaluation.linearisation import Linearisation, roughly
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows
 from ocp.flights.burns import Burns
@@ -19,6 +20,7 @@ _MOST_STEPS = 40
 _PATIENT_STEPS = 14  # After these, damping grows until the burns come to rest.
 _UNMET = 1e-3
 _NEARLY_MET = 1e-2
+_SERVICEABLE = 3e-3  # A violation that will do when time is short
 _DEAREST = 30.0  # Multipliers above this come of a row that the step left unmet.
 
 
@@ -149,11 +151,15 @@ def tournament(
     or a cost that they have `to_beat`.
     """
     field: list[tuple[Iterate | None, Iterator[Iterate]]] = [(None, run) for run in runs]
+    served = False
     for steps, survivors, slack in [*rounds, (_MOST_STEPS, len(field), math.inf)]:
         advanced = []
         for last, run in field:
-            for _, last in zip(range(steps), run):  # noqa: B007, B020
-                pass
+            for _ in range(steps):
+                served = served or (last is not None and last.is_feasible and last.linear.violation < _SERVICEABLE)
+                if (served and must_hurry()) or (step := next(run, None)) is None:
+                    break
+                last = step
             if last is not None:
                 advanced.append((last, run))
         advanced.sort(key=lambda each: (not each[0].in_reach, each[0].cost))

@@ -87,6 +87,9 @@ class PartSlopes:
             if taken in moved:
                 columns = np.arange(column, column := column + 6 * len(slopes)).reshape(-1, 1, 6)
                 inputs[readings.inputs[..., None], columns] = slopes
+                for key, change in model.start_slopes.items():
+                    by_start = slopes @ change * (taken.members == key[0])[:, None]
+                    inputs[readings.inputs, linear.free + linear.unknowns.keys[key]] = by_start
             if readings.moving.any():
                 moments = by_varying[readings.moments] @ inputs[trace.varying]
                 moments[readings.moments < 0] = inputs[trace.end]
@@ -242,6 +245,9 @@ class Linearisation:
         family, planes = self.values.families[key], self.planes[key]
         nodes = planes.nodes
         rows, rates = rows_of(family, nodes, planes.tangents.slopes, planes.tangents.values(inputs), self.width)
+        for variable, change in self.values.flight.model.start_slopes.items():
+            by_start = rows.slopes @ change * (rows.members == variable[0])
+            rows.direct[:, self.free + self.unknowns.keys[variable]] = np.bincount(rows.rows, by_start, len(rows))
         for number, (each, path) in enumerate(self.values.paths[key]):
             if path.moving or not path.imposed:
                 index, own = self.values.parts.index(each), nodes.paths == number

@@ -179,9 +179,10 @@ class Scan:
         index = np.arange(len(values))
         before, after = index - ~first, index + ~last
         lowest = ((values < values[before]) | first[:, None]) & (values <= values[after])
-        if self._is_continuous:  # A burn is no minimum if the path goes on down past it.
+        passed = np.zeros(values.shape, dtype=bool)  # At a burn, past which the path goes on down
+        if self._is_continuous:
             joints = np.flatnonzero(last[:-1] & (self._paths[1:] == self._paths[:-1]))
-            lowest[joints] = lowest[joints + 1] = lowest[joints] & lowest[joints + 1]
+            passed[joints], passed[joints + 1] = ~lowest[joints + 1], ~lowest[joints]
         found, components = np.nonzero(lowest)
         middle, paths = found + first[found] - last[found], self._paths[found]
         low, high = self._anomalies[before[found]], self._anomalies[after[found]]
@@ -218,7 +219,8 @@ class Scan:
             high[doubtful] = trials[rows, np.minimum(best + 1, len(_ZOOM) - 1)]
             bends[doubtful] = np.abs(bend) / np.where(inside, 4, 1)
         np.minimum.at(self.least, (paths, components), least)
-        self._minima, self.minimum_values = (found, components, where), least
+        true = ~passed[found, components] | (where != self._anomalies[found])  # It may dip before the next sample.
+        self._minima, self.minimum_values = (found[true], components[true], where[true]), least[true]
 
     def _nodes(self, samples: Array, components: Array, anomalies: Array) -> Nodes:
         coast = self._coast[samples]
@@ -233,6 +235,15 @@ class Scan:
     def minima(self) -> Nodes:
         """Where the `minimum_values` are."""
         return self._nodes(*self._minima)
+
+    def everywhere(self) -> Nodes:
+        """Every margin at every sample, and at its minima between them."""
+        (found, components, where), (samples, sampled) = self._minima, np.nonzero(self.sampled < NO_MOMENTS)
+        between = (where != self._anomalies[found]) & (
+            self.minimum_values < 0.02 * self.ranges[self._paths[found], components]
+        )
+        anomalies = np.append(self._anomalies[samples], where[between])
+        return self._nodes(np.append(samples, found[between]), np.append(sampled, components[between]), anomalies)
 
     def low_points(self, levels: Array) -> Nodes:
         """The minima that a step might bring down to their `levels`, and some samples that are at or under them."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from models.formula import Array, Expression, Kernel, cached, finite
 from ocp.errors import InputError, tracing
+from ocp.evaluation.polynomials import degree_is_at_most
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 from ocp.vocabulary.margins import as_expression, margins, vanishing
@@ -72,7 +73,18 @@ class Margins(Graph):
     @cached
     def is_affine(self) -> bool:
         """Whether the margins are affine in the states."""
-        return not any(ca.which_depends(self.function(self.inputs), self.inputs, 2, False)[: 6 * self.members])
+        return degree_is_at_most(1, *self._by_states)
+
+    @cached
+    def is_quadratic(self) -> bool:
+        """Whether the margins are at most quadratic in the states."""
+        return degree_is_at_most(2, *self._by_states)
+
+    @cached
+    def _by_states(self) -> tuple[Expression, Expression]:
+        states = type(self.inputs).sym("states", 6 * self.members)
+        rest = type(self.inputs).sym("rest", self.width - states.numel())
+        return self.function(ca.vertcat(states, rest)), states
 
     @cached
     def _curvature(self) -> Kernel:
@@ -134,6 +146,7 @@ class Trace:
     def __init__(self, task: Task, member: int, part: Part, counts: Sequence[int]) -> None:
         symbols = Symbols([each.name for each in task.members], counts, task.reference.classical)
         numbers = ca.MX.sym("numbers", len(part.numbers))
+        symbols.parameters = {name: numbers[index] for index, name in enumerate(part.parameters)}
         columns = _columns(part, Trajectory(symbols, member), numbers)
         self.reads_others, self._member, self._fleet = symbols.reads_others, member, len(task.members)
         self.counts = {self._offset(owner): counts[owner] for owner in symbols.burns}
@@ -247,6 +260,11 @@ class Trace:
         return not len(self.varying) or not ca.depends_on(self._jacobian, self._varied[1])
 
     @cached
+    def is_quadratic(self) -> bool:
+        """Whether the outputs are at most quadratic in the varying inputs."""
+        return degree_is_at_most(2, self._varied[2], self._varied[1])
+
+    @cached
     def _curvature(self) -> Kernel:
         inputs, symbol, outputs = self._varied
         weights = type(symbol).sym("weights", self.height)
@@ -304,7 +322,7 @@ def _columns(part: Part, trajectory: Trajectory, numbers: Expression) -> list[tu
             result = part.express(trajectory, numbers)
     except IndexError as error:
         raise TooFewBurns(f"{part.name}: {error}") from error
-    if part.role == "constraint":
+    if part.role in ("constraint", "start"):
         return list(margins(part.name, result))
     column = as_expression(part.name, result)
     if part.role == "cost" and column.numel() != 1:

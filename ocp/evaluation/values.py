@@ -148,6 +148,15 @@ class Values:
             )
         return found
 
+    def paths_of(self, part: PartValues) -> list[tuple[Family, int]]:
+        """A part's paths, each as its family and its number there."""
+        return [
+            (self.families[key], number)
+            for key, paths in self.paths.items()
+            for number, (each, _) in enumerate(paths)
+            if each is part
+        ]
+
     @cached
     def scans(self) -> dict[FamilyKey, Scan]:
         """Scan the paths, and give each part their least margins."""
@@ -167,7 +176,7 @@ class Values:
 
     def requirements(self) -> Iterator[PartValues]:
         """The targets and constraints."""
-        return (each for each in self.parts if each.part.role != "cost")
+        return (each for each in self.parts if each.part.role in ("target", "constraint"))
 
     @cached
     def costs(self) -> Array:

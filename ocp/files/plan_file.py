@@ -1,4 +1,4 @@
-"""Record files: JSON that carries its scenario, so that it replays alone."""
+"""Plan files: JSON that carries its scenario, so that it replays alone."""
 
 import math
 import os
@@ -15,10 +15,10 @@ from ocp.errors import InputError, NoPlanError, OcpWarning, within
 from ocp.files.reading import parse_json, read_text
 from ocp.files.scenario import as_table, placement_from, problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of
-from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, Unrefined, absent_from
+from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, absent_from
 from ocp.plans.replay import AnyPlan, arrival_of, fly_again, measured
 from ocp.statement.keys import Key, Table, read_table, si
-from ocp.statement.placements import Placement, has_free_parts
+from ocp.statement.placements import Placement, has_free_parts, is_free
 from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force, name_of
 
@@ -60,6 +60,7 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         if deputy.target != stated[deputy.slot] or not isinstance(deputy.target, Placement):
             chosen = deputy.target if isinstance(deputy.target, Placement) else arrival_of(fly_again(plan), index)
             entry["chosen_target"] = chosen.to_dict()
+        entry |= {"chosen_start": deputy.start.to_dict()} if deputy.start else {}
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
     absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | absent_from(plan)
     return {
@@ -76,7 +77,9 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         "deputies": deputies,
         "constraints": [asdict(margin) for margin in plan.margins],
         "scenario": scenario_of(plan.problem),
-    } | ({"python_only": absent} if absent else {})
+    } | {
+        key: value for key, value in (("solver", plan.solver and asdict(plan.solver)), ("python_only", absent)) if value
+    }
 
 
 def _vector(stem: str, unit: str, required: bool = True) -> Key:
@@ -112,6 +115,14 @@ class _Margin(Table):
     )
 
 
+class _Solver(Table):
+    KEYS = (
+        Key("status", "", "IPOPT's word", str, required=True),
+        *(Key(stem, "", "a count", int, required=True) for stem in ("iterations", "variables", "constraints")),
+        Key("out_of_time", "", "", bool),
+    )
+
+
 class _Deputy(Table):
     KEYS = (
         Key("name", "", "the deputy's name", str, required=True),
@@ -119,7 +130,7 @@ class _Deputy(Table):
         Key("burns", "", "the burns, if only []", dict, (0,), required=True),
         Key("slot", "", "", str),
         *(Key(name.removesuffix("_m"), "m", "") for name in _EXTREMES),
-        *(Key(stem, "", "", dict) for stem in ("miss", "chosen_target", "variables")),
+        *(Key(stem, "", "", dict) for stem in ("miss", "chosen_start", "chosen_target", "variables")),
     )
 
 
@@ -133,7 +144,7 @@ class _Document(Table):
         Key("cost", "", ""),
         *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
         *(Key(stem, "", "a table that ocp solve writes", dict, required=True) for stem in ("chief", "scenario")),
-        *(Key(stem, "", "", dict) for stem in ("unrefined", "python_only")),
+        *(Key(stem, "", "", dict) for stem in ("unrefined", "solver", "sensitivities", "python_only")),
     )
 
 
@@ -167,15 +178,19 @@ def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan
             target = placement_from(si(table)["chosen_target"])
     if target is None or has_free_parts(target):
         raise InputError("chosen_target", "is missing, and the scenario does not fix the target")
+    with within("chosen_start"):
+        start = placement_from(si(table)["chosen_start"]) if "chosen_start" in si(table) else None
+    if is_free(start or next((each.start for each in fleet_of(problem) if each.name == table.name), None)):
+        raise InputError("chosen_start", "is missing, and the scenario does not fix the start")
     number_key = Key("variables", "", "")
     variables = {
         name: number_key.clean("variables", value, ()) for name, value in si(table).get("variables", {}).items()
     }
     miss = _miss(si(table)["miss"]) if "miss" in si(table) else Miss(math.nan, None)
     ordered = tuple(sorted(burns, key=lambda burn: burn.time_s))
-    extremes = (getattr(table, key) for key in _EXTREMES)
+    extremes = table.lowest_altitude_m, table.closest_approach_m
     return DeputyPlan(
-        table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables, *extremes
+        table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables, *extremes, start
     )
 
 
@@ -233,6 +248,7 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
         margins=tuple(Margin(**_read(_Margin, "constraints", each).to_dict()) for each in margins),
         unrefined=unrefined,
         _absent=absent,
+        solver=SolverRun(**_read(_Solver, "solver", head.solver).to_dict()) if head.solver else None,
     )
 
 

@@ -8,15 +8,27 @@ from typing import Any, TypeVar
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.files.reading import lower_keys, parse_toml, read_text
-from ocp.files.tables import CONSTRAINT_STEMS, NAME, OPM, Burns, Constraints, CostTable, Fleet, Model
+from ocp.files.tables import (
+    CONSTRAINT_STEMS,
+    LISTED,
+    NAME,
+    OPM,
+    Burns,
+    Constraints,
+    CostTable,
+    Fleet,
+    Model,
+    SolverTable,
+)
 from ocp.statement.costs import COSTS
 from ocp.statement.forces import Drag
 from ocp.statement.keys import find_key, read_table, si, written
 from ocp.statement.orbit import Earth, Orbit, Window
-from ocp.statement.path_constraints import PassiveSafety, Waypoint
+from ocp.statement.path_constraints import PassiveSafety
 from ocp.statement.placements import PLACEMENTS, Placement
 from ocp.statement.problem import AT, Deputy, Statement
 from ocp.statement.protocols import BuiltIn
+from ocp.statement.settings import ipopt_options_from, portable
 from ocp.text import printable, suggestion
 
 AnyProblem = TypeVar("AnyProblem", bound=Statement)
@@ -34,6 +46,8 @@ TABLES = (
     "drag",
     "fleet",
     "deputies",
+    "parameters",
+    "solver",
 )
 DEPUTY_KEYS = ("name", "start", "target", "constraints")
 
@@ -82,18 +96,32 @@ def placement_from(value: Any, extra: tuple[Any, ...] = ()) -> Placement:
     return read_table(next(iter(kinds)), table)
 
 
+def _passive_safety(stated: Mapping[str, tuple[str, Any]]) -> list[BuiltIn]:
+    """With no shape of its own, it takes that of the keep-out."""
+
+    def shapes(prefix: str) -> list[dict[str, Any]]:
+        stems = {prefix: "radius", f"{prefix}_semi_axes": "semi_axes"}
+        return [{stated[stem][0].replace(stem, own): stated[stem][1]} for stem, own in stems.items() if stem in stated]
+
+    if "passive_safety_orbits" not in stated:
+        if shapes("passive_safety"):
+            raise InputError("passive_safety_orbits", "is missing; give passive_safety_orbits")
+        return []
+    orbits, found = stated["passive_safety_orbits"][1], shapes("passive_safety") or shapes("keep_out")
+    if not found:
+        raise InputError("passive_safety_orbits", "needs keep_out_m, or a radius of its own in passive_safety_m")
+    if len(found) > 1:
+        raise InputError(
+            "passive_safety_orbits", "needs one shape; give passive_safety_m or passive_safety_semi_axes_m"
+        )
+    limits.check("passive_safety_orbits", orbits, limits.ORBITS, "orbits")
+    return [read_table(PassiveSafety, found[0] | {"orbits": orbits})]
+
+
 def _constraints(value: Any) -> list[BuiltIn]:
     table = read_table(Constraints, as_table(value))
-    stated, found = written(table), []
-    if "passive_safety" in stated or "passive_safety_orbits" in stated:
-        sphere = "passive_safety" if "passive_safety" in stated else "keep_out"
-        if sphere not in stated:
-            raise InputError("passive_safety_orbits", "needs keep_out_m, or a radius of its own in passive_safety_m")
-        if "passive_safety_orbits" not in stated:
-            raise InputError("passive_safety_orbits", "is missing; give passive_safety_orbits")
-        (name, radius), (_, orbits) = stated[sphere], stated["passive_safety_orbits"]
-        limits.check("passive_safety_orbits", orbits, limits.ORBITS, "orbits")
-        found.append(read_table(PassiveSafety, {name.replace(sphere, "radius"): radius, "orbits": orbits}))
+    stated = written(table)
+    found = _passive_safety(stated)
     for stem, kind, own in CONSTRAINT_STEMS:
         if stem in stated and kind is not PassiveSafety:
             name, given = stated[stem]
@@ -101,9 +129,10 @@ def _constraints(value: Any) -> list[BuiltIn]:
                 found.append(read_table(kind, {own + name.removeprefix(stem): given}))
             except InputError as error:
                 raise InputError(name, error.reason) from None
-    for number, waypoint in enumerate(si(table).get("waypoints", ()), 1):
-        with within(f"waypoints[{number}]"):
-            found.append(read_table(Waypoint, as_table(waypoint)))
+    for name, kind in LISTED.items():
+        for number, entry in enumerate(si(table).get(name, ()), 1):
+            with within(f"{name}[{number}]"):
+                found.append(read_table(kind, as_table(entry)))
     return found
 
 
@@ -159,6 +188,10 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
         raise InputError(f"cost.{next(iter(cost))}", 'needs kind = "time"')
     with within("cost"):
         fields["cost"] = read_table(kind, cost)
+    solver = read("solver", SolverTable)
+    options = ipopt_options_from(solver.ipopt or {})
+    if barred := options.keys() - portable(options).keys():
+        raise InputError(f"solver.ipopt.{min(barred)}", "names a file or a library, and can be set only in Python")
     return made(
         chief,
         window=read("window", Window),
@@ -167,6 +200,9 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
         weights=burns.weights,
         elements=read("model", Model).elements or "nonsingular",
         earth=read("earth", Earth),
+        parameters=tables.get("parameters", {}),
+        ipopt=options,
+        time_limit_s=solver.time_limit_s,
         forces=[read("drag", Drag)] if "drag" in tables else [],
         deputies=deputies,
         **fleet.to_dict(),

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ocp.files.tables import CONSTRAINT_STEMS
+from ocp.files.tables import CONSTRAINT_STEMS, LISTED
 from ocp.statement.costs import COSTS, SumOfNorms
 from ocp.statement.forces import Drag
 from ocp.statement.keys import spelt, written
-from ocp.statement.path_constraints import Waypoint
 from ocp.statement.placements import Placement
 from ocp.statement.problem import Deputy, Statement, fleet_of, relative_start
 from ocp.statement.reference import Reference
+from ocp.statement.settings import portable
 
 
 def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[Any]]:
@@ -20,8 +20,8 @@ def _constraint_table(constraints: Sequence[Any]) -> tuple[dict[str, Any], list[
     used, left = set[str](), []
     for each in constraints:
         stems = {stem: own for stem, kind, own in CONSTRAINT_STEMS if type(each) is kind and own in written(each)}
-        if type(each) is Waypoint:
-            table.setdefault("waypoints", []).append(each.to_dict())
+        if listed := [name for name, kind in LISTED.items() if type(each) is kind]:
+            table.setdefault(listed[0], []).append(each.to_dict())
         elif not stems or used & stems.keys():
             left.append(each)
         else:
@@ -107,6 +107,8 @@ def scenario_of(problem: Statement) -> dict[str, Any]:
             "constraints": _constraint_table(problem.constraints)[0],
             "drag": drag and drag.to_dict(),
             "fleet": present({"fuel": problem.fuel * (problem.fuel == "worst"), "assign": problem.assign}),
+            "parameters": dict(problem.parameters),
+            "solver": present({"time_limit_s": problem.time_limit_s, "ipopt": portable(problem.ipopt)}),
             "deputies": [
                 present({"name": each.name, **placements(each), "constraints": _constraint_table(each.constraints)[0]})
                 for each in problem.deputies

@@ -6,8 +6,8 @@ from typing import Any
 
 from ocp import limits
 from ocp.files.scenario import DEPUTY_KEYS, FORMAT
-from ocp.files.tables import NAME, OPM, TABLE_KEYS
-from ocp.statement.keys import FREE, Key
+from ocp.files.tables import LISTED, NAME, OPM, TABLE_KEYS
+from ocp.statement.keys import AXES, FREE, Key
 
 _TYPES = {float: "number", int: "integer", str: "string", bool: "boolean", datetime.datetime: "string"}
 
@@ -26,6 +26,8 @@ def _value(key: Key, shape: tuple[int, ...]) -> dict[str, Any]:
     else:
         schema = {"enum": list(key.choices)} if key.choices else {"type": _TYPES[key.kind]}
         schema |= {"exclusiveMinimum": 0} if key.positive else {"minimum": 0} if key.non_negative else {}
+    if key.may_be_axis and shape:
+        return {"anyOf": [schema, {"enum": list(AXES)}]}
     return {"anyOf": [schema, {"const": FREE}]} if key.may_be_free else schema
 
 
@@ -40,7 +42,9 @@ def _table(keys: Sequence[Key]) -> dict[str, Any]:
 def scenario_schema() -> dict[str, Any]:
     """The schema checks keys and types. Rules that join several keys are checked when a file is read."""
     definitions = {name: _table([*keys, *[OPM] * (name in ("chief", "start"))]) for name, keys in TABLE_KEYS.items()}
-    tables = {name: {"$ref": f"#/definitions/{name}"} for name in TABLE_KEYS if name != "waypoints"}
+    definitions["parameters"] = {"type": "object", "additionalProperties": {"type": "number"}}
+    tables = {name: {"$ref": f"#/definitions/{name}"} for name in definitions if name not in LISTED}
+    definitions["ipopt"] = {"type": "object", "additionalProperties": {"type": ["number", "string", "boolean"]}}
     deputy = _object({key: tables.get(key, _value(NAME, ())) for key in DEPUTY_KEYS}, ["start"])
     deputies = {"type": "array", "items": deputy, "maxItems": limits.DEPUTIES}
     return {

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinGap, NoBurn, ThrustAxes
+from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import COSTS, LeastTime
 from ocp.statement.forces import Drag
 from ocp.statement.keys import Key, Table
@@ -11,14 +11,18 @@ from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSe
 from ocp.statement.placements import PLACEMENTS
 from ocp.statement.problem import ASSIGN, AT, COUNT, ELEMENTS, FUEL, WEIGHTS
 from ocp.statement.protocols import BuiltIn
+from ocp.statement.settings import IPOPT, TIME_LIMIT
+from ocp.statement.zones import Box, Corridor
 
 # The stem in a file, the class that it makes, and the stem of that class's own key.
 CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
     ("keep_out", KeepOut, "radius"),
+    ("keep_out_semi_axes", KeepOut, "semi_axes"),
     ("max_range", MaxRange, "radius"),
     ("min_separation", MinSeparation, "distance"),
     ("min_altitude", MinAltitude, "altitude"),
     ("max_burn", MaxBurn, "size"),
+    ("min_burn", MinBurn, "size"),
     ("min_gap", MinGap, "gap"),
     ("no_burn", NoBurn, "times"),
     ("no_burn_anomalies", NoBurn, "anomalies"),
@@ -26,8 +30,10 @@ CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
     ("firing_times", FiringPoints, "times"),
     ("firing_anomalies", FiringPoints, "anomalies"),
     ("passive_safety", PassiveSafety, "radius"),
+    ("passive_safety_semi_axes", PassiveSafety, "semi_axes"),
     ("passive_safety_orbits", PassiveSafety, "orbits"),
 )
+LISTED: dict[str, type[BuiltIn]] = {"waypoints": Waypoint, "boxes": Box, "corridors": Corridor}  # Lists of tables
 OPM = Key("opm", "", "a CCSDS OPM file, from the scenario's folder, in place of the other keys", str)
 NAME = Key("name", "", "the deputy's name", str, required=True)
 
@@ -40,7 +46,10 @@ def _renamed(stem: str, kind: type[BuiltIn], own: str) -> Key:
 class Constraints(Table):
     """[constraints]"""
 
-    KEYS = (*(_renamed(*entry) for entry in CONSTRAINT_STEMS), Key("waypoints", "", "places to pass", dict, shape=(0,)))
+    KEYS = (
+        *(_renamed(*entry) for entry in CONSTRAINT_STEMS),
+        *(Key(name, "", (kind.__doc__ or "").rstrip("."), dict, shape=(0,)) for name, kind in LISTED.items()),
+    )
 
 
 class Burns(Table):
@@ -70,18 +79,25 @@ class Fleet(Table):
     KEYS = (FUEL, ASSIGN)
 
 
+class SolverTable(Table):
+    """[solver]"""
+
+    KEYS = (TIME_LIMIT, IPOPT)
+
+
 _PLACEMENT_KEYS = tuple(key for kind in PLACEMENTS for key in kind.KEYS)
 TABLE_KEYS: dict[str, tuple[Key, ...]] = {
     "chief": Orbit.KEYS,
-    "start": tuple(replace(key, may_be_free=False) for key in _PLACEMENT_KEYS),
+    "start": _PLACEMENT_KEYS,
     "target": (*_PLACEMENT_KEYS, AT),
     "window": Window.KEYS,
     "burns": Burns.KEYS,
     "model": Model.KEYS,
     "earth": Earth.KEYS,
     "constraints": Constraints.KEYS,
-    "waypoints": Waypoint.KEYS,
+    **{name: kind.KEYS for name, kind in LISTED.items()},
     "cost": CostTable.KEYS,
     "drag": Drag.KEYS,
     "fleet": Fleet.KEYS,
+    "solver": SolverTable.KEYS,
 }

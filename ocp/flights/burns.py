@@ -72,6 +72,10 @@ class Burns:
         """The most burns that any member makes."""
         return int(np.bincount(self.owners).max(initial=0))
 
+    def fuel(self, by_components: bool) -> float:
+        """The sum of all sizes, or of all absolute components."""
+        return float(np.abs(self.impulses).sum() if by_components else self.sizes.sum())
+
     def counts(self, members: int) -> Array:
         """Each member's number of burns."""
         return np.bincount(self.owners, minlength=members)

@@ -68,7 +68,12 @@ class ModelFlight:
             burns.impulses,
             self._constants,
         )
-        own = np.array([member.arc for member in task.members])
+        own = np.array(
+            [
+                member.free_start.arc_at(burns.variables_of(index)) if member.free_start else member.arc
+                for index, member in enumerate(task.members)
+            ]
+        )
         self.lead = None if starts is None else (own - starts) @ units(task.reference)[1].T
         starts = own if starts is None else starts
         self.arcs = np.repeat(starts, burns.counts(len(starts)) + 1, axis=0)
@@ -116,6 +121,16 @@ class ModelFlight:
         for coast, slopes in zip(self.before.tolist(), self._burn_slopes):
             matrices[coast + 1] = slopes[:, :6] @ matrices[coast]
         return matrices
+
+    @cached
+    def start_slopes(self) -> dict[tuple[int, str], Array]:
+        """The derivative of a member's constants by each variable of its start."""
+        return {
+            (index, name): units(self.task.reference)[1] @ column
+            for index, member in enumerate(self.task.members)
+            if (start := member.free_start)
+            for name, column in zip(start.names, start.slopes_at(self.burns.variables_of(index)).T)
+        }
 
     @cached
     def to_constants(self) -> Array:

@@ -36,7 +36,7 @@ class TruthFlight:
         self.chief = reference.flight
         self.deputies = list(flown) or [
             fly(
-                member.state,
+                member.free_start.state_at(burns.variables_of(index)) if member.free_start else member.state,
                 self.end,
                 reference.body.gravity,
                 self.times[burns.owners == index],

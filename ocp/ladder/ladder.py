@@ -9,6 +9,7 @@ import numpy as np
 from models.formula import cached
 from ocp import limits
 from ocp.convex.relaxation import Relaxation, Route
+from ocp.deadline import must_hurry
 from ocp.evaluation.recognition import Fuel, any_trace
 from ocp.flights.burns import Burns
 from ocp.ladder.moves import MODEST, Candidate, Moves, best
@@ -17,9 +18,11 @@ from ocp.ladder.seeds import Seeds
 from ocp.progress import doing
 from ocp.statement.task import Task
 
-_NEAR_FLOOR, _NEAR_FLOOR_ON_PATHS = 0.002, 0.005
+_NEAR_FLOOR, _NEAR_FLOOR_ON_ARCS = 0.002, 0.005
 _WORTH_A_BURN, _WORTH_MANY = 6e-4, 0.004  # Shares of the cost, beyond a modest count
 _SLIGHT = 0.02  # Of the delta-v
+_RANKING = 1e-3  # The precision for optima of the tables, which need only be ranked on the model
+_POLISH, _SHAKE = 5e-6, 0.03
 _MOST_CLIMBED = 10
 _MOST_SCREENED = 5
 
@@ -40,6 +43,8 @@ class Ladder:
         self._above = self._moves if list(above.parts()) == list(self._moves.task.parts()) else Moves(above)
         self._is_ordered = len(set(task.weights or ())) > 1 or fuel == "squares"  # A burn more is then a new problem.
         self._is_tabulated = fuel is not None and relaxation.is_whole_on_tables
+        # Along an arc the floor takes endless burns, so a free count stops further from it.
+        self._near = _NEAR_FLOOR_ON_ARCS if self._moves.has_paths and not task.count else _NEAR_FLOOR
         self._tops: dict[tuple[Route, int | None], list[Candidate]] = {}
         self._climbed: dict[int, list[Candidate]] = {}
 
@@ -67,9 +72,10 @@ class Ladder:
         reachable = self._is_fuel and self.routes and self.routes[0].feasible and self._relaxation.is_linear
         return self.routes[0].cost * min(self._moves.task.weights or [1]) if reachable else -math.inf
 
-    def _is_near_floor(self, candidates: Iterable[Candidate]) -> bool:
-        allowed = self._floor * (1 + (_NEAR_FLOOR_ON_PATHS if self._moves.has_paths else _NEAR_FLOOR)) + 1e-12
-        return any(each.feasible and each.cost <= allowed for each in candidates)
+    def _is_enough(self, candidates: Iterable[Candidate]) -> bool:
+        """Whether one is near the floor, or will have to do for lack of time."""
+        allowed = self._floor * (1 + self._near) + 1e-12
+        return any(each.feasible and (each.cost <= allowed or must_hurry()) for each in candidates)
 
     def _can_do_with(self, count: int) -> bool:
         """Whether so few burns are allowed, and could carry the delta-v."""
@@ -116,8 +122,8 @@ class Ladder:
                     ]
                 else:
                     as_it_is = [] if moves.has_paths else moves.judged(seeds[:1])
-                found += as_it_is if self._is_near_floor(as_it_is) else moves.descended(seeds)
-                if self._is_near_floor(found):
+                found += as_it_is if self._is_enough(as_it_is) else moves.descended(seeds)
+                if self._is_enough(found):
                     break
             self._tops[key] = best(found)[:1]
         return self._tops[key]
@@ -137,9 +143,9 @@ class Ladder:
             climbing = not self._is_ordered and lowest < count <= _MOST_CLIMBED and self._can_do_with(count - 1)
             found = list(self._upward(count - 1)) if climbing else []
             with doing(f"{count} burns"):
-                for route in self.routes[: not self._is_near_floor(found)]:
+                for route in self.routes[: not self._is_enough(found)]:
                     found += self._downward(route, count)
-                if not self._is_near_floor(found):
+                if not self._is_enough(found):
                     seeds = [seed for below in best(found)[:2] for seed in self._raised(below, count)]
                     seeds += [
                         squeezed(top.burns, count) for route in self.routes[1:] for top in self._top(route, count)
@@ -155,12 +161,21 @@ class Ladder:
 
     def _grown(self, rung: Candidate, count: int) -> Candidate:
         """Add burns for as long as they pay."""
-        while not self._is_near_floor([rung]):
+        while not self._is_enough([rung]):
             higher, (unmet, score) = self._moves.descended(self._raised(rung, count)), rung.rank
             if not higher or not higher[0].rank < (unmet, score - (0.1 if unmet else 2 * _WORTH_A_BURN) * abs(score)):
                 break
             rung = higher[0]
         return rung
+
+    def _polished(self, rung: Candidate) -> Candidate:
+        """IPOPT holds an obstacle by fixed planes, so a path that can still slide round one must do so here."""
+        if not (rung.feasible and rung.iterate and self._relaxation.has_obstacles and len(rung.burns) <= MODEST):
+            return rung
+        # A symmetric way round can be a saddle, which a descent leaves only if it starts a little off it.
+        burns, noise = rung.burns, np.random.default_rng(0).normal(0, _SHAKE, (len(rung.burns), 3))
+        shaken = replace(burns, impulses=burns.impulses + noise * burns.sizes[:, None] * (burns.impulses != 0))
+        return best([rung, *self._moves.descended([shaken], precision=_POLISH)])[0]
 
     def _pruned(self, top: Candidate, modest: bool) -> Candidate:
         """Without spare burns; if `modest`, also without those of a long train that save little."""
@@ -179,9 +194,7 @@ class Ladder:
             burns, first = rung.burns, self._moves.task.reference.first
             close = (np.diff(burns.anomalies) < 0.3 * min(1, burns.end - first)) & (np.diff(burns.owners) == 0)
             likely = (modest and burns.most > MODEST) or (close.any() and burns.most <= MODEST)
-            return (likely or not (self._is_tabulated or self._is_near_floor([rung]))) and self._can_do_with(
-                burns.most - 1
-            )
+            return (likely or not (self._is_tabulated or self._is_enough([rung]))) and self._can_do_with(burns.most - 1)
 
         return self._moves.pruned(top, allowed, merge)
 
@@ -189,21 +202,21 @@ class Ladder:
         """Where the tables hold the whole task, screening finds all that climbing would, and sooner."""
         found: list[Candidate] = []
         for route in self.routes:
-            for top in self._top(route, count) if not self._is_near_floor(found) else ():
+            for top in self._top(route, count) if not self._is_enough(found) else ():
                 if np.sort(top.burns.sizes)[:-count].sum() <= _SLIGHT * top.burns.total:
                     found += self._downward(route, count)
         return (
             found
-            if self._is_near_floor(found)
-            else found + self._moves.descended(self._seeds.screened(count), settled=True)
+            if self._is_enough(found)
+            else found + self._moves.descended(self._seeds.screened(count), precision=_RANKING)
         )
 
     def _searched(self, count: int | None, found: list[Candidate]) -> list[Candidate]:
         """Come down from each route. Unless that keeps the floor, climb up from few burns too."""
         most = min(count or limits.BURNS, self._moves.most)
         for route in self.routes:
-            found = found if self._is_near_floor(found) else found + self._downward(route, most)
-        if self._is_near_floor(found):
+            found = found if self._is_enough(found) else found + self._downward(route, most)
+        if self._is_enough(found):
             return found
         climbed = most if count or self._is_ordered else min(max(_MOST_SCREENED, self._moves.fewest), most)
         along_arc = any(
@@ -223,4 +236,5 @@ class Ladder:
             else []
         )
         found = found + screened if any(each.feasible for each in screened) else self._searched(count, found + screened)
-        return list(dict.fromkeys([*(self._pruned(each, count is None) for each in best(found)[:1]), *best(found)]))
+        first = [self._pruned(self._polished(each), count is None) for each in best(found)[:1]]
+        return list(dict.fromkeys([*first, *best(found)]))

@@ -11,6 +11,7 @@ from ocp import limits
 from ocp.convex.descent import descents
 from ocp.convex.primer import Primer, peaks
 from ocp.convex.successive import Iterate, tournament
+from ocp.deadline import must_hurry
 from ocp.evaluation.linearisation import Kept, Linearisation, roughly
 from ocp.evaluation.recognition import any_trace, fewest_burns
 from ocp.evaluation.values import Values
@@ -97,13 +98,17 @@ class Moves:
         )
 
     def descended(
-        self, seeds: Iterable[Burns], sided: Iterable[Burns] = (), settled: bool = False, to_beat: float = math.inf
+        self,
+        seeds: Iterable[Burns],
+        sided: Iterable[Burns] = (),
+        precision: float | None = None,
+        to_beat: float = math.inf,
     ) -> list[Candidate]:
         """The local optima that the more promising of some seeds lead to. `sided` ones go round each way.
 
-        `settled` ones are optima of the tables already, and need only be ranked on the model.
+        `precision` is the share of the cost at which they may stop.
         """
-        precision = 1e-3 if settled else 3e-4 if self.has_paths else 1e-4
+        precision = precision or (3e-4 if self.has_paths else 1e-4)
         distinct = {(np.round(each.keys, 3).tobytes(), str(each.free)): each for each in map(self.fitted, seeds)}
         runs = [run for seed in distinct.values() for run in descents(self.task, seed, precision)]
         runs += [run for seed in sided for run in descents(self.task, self.fitted(seed), precision, sided=True)]
@@ -156,7 +161,7 @@ class Moves:
                 yield from self.descended([squeezed(burns, burns.most - stride)], to_beat=to_beat)
                 stride //= 3
 
-        while rung.feasible and len(rung.burns):
+        while rung.feasible and len(rung.burns) and not must_hurry():
             fewer = (each for each in lighter(rung) if each.feasible and len(each.burns) < len(rung.burns))
             if (lower := next((each for each in fewer if each.cost <= allowed(rung, each)), None)) is None:
                 break

@@ -10,7 +10,9 @@ import numpy as np
 
 from models.formula import cached
 from ocp.convex.bound import lower_bound
+from ocp.convex.clarabel_program import ConeError
 from ocp.convex.relaxation import Relaxation
+from ocp.convex.tables import optimum
 from ocp.errors import InputError
 from ocp.evaluation.inspection import Inspection, on_model
 from ocp.evaluation.linearisation import Kept
@@ -32,6 +34,7 @@ _ATTEMPTS = (Attempt(3e-3, warm=True), Attempt(0.3, warm=True), Attempt(1.0), At
 _SPARE = 1e-3  # Of the total delta-v
 _GAUSS_ERROR = 1e-3
 _MOST_CANDIDATES = 4
+_TIGHT = 0.995
 
 
 @dataclass(frozen=True)
@@ -96,11 +99,18 @@ class Chain:
         error = burns.total / (reference.mean_motion * reference.chief.a) * max(1 / angle - 1, 0.1)
         return error > _GAUSS_ERROR and not (reference.physical_burns or reference.classical)
 
+    def is_within_gauss_error(self, candidate: Candidate) -> bool:
+        """Whether a candidate fails by no more than Gauss's equations shift a position: J2 of a burn's effect."""
+        reference = self.task.reference
+        return candidate.violation < 3 * abs(reference.body.j2) and not (
+            reference.physical_burns or reference.classical
+        )
+
     @property
     def is_delicate(self) -> bool:
         """Whether some element is so hard to change that what J2 adds to a burn's effect matters."""
-        reference, optimum = self.task.reference, self.relaxation.on_tables
-        hardest = np.abs(optimum.outcome.multipliers).max(initial=0) * (not optimum.freedom.capped)
+        reference, linear = self.task.reference, self.relaxation.on_tables
+        hardest = np.abs(linear.outcome.multipliers).max(initial=0) * (not linear.freedom.capped)
         return hardest * abs(reference.body.j2) > 0.1 and not (reference.physical_burns or reference.classical)
 
     @cached
@@ -181,6 +191,12 @@ class Chain:
         }
         counted = ["intervals", "axes", *["largest", "gap"] * relaxation.convex_optimum.freedom.capped]
         ignored -= {givers.get(rule, "") for givers in self._givers for rule in counted}
-        value = max(map(lower_bound, {relaxation.on_tables, relaxation.convex_optimum}))
+        convex = relaxation.convex_optimum
+        value = max(map(lower_bound, {relaxation.on_tables, convex}))
+        if convex is not relaxation.on_tables and value < _TIGHT * convex.outcome.dual:
+            with suppress(
+                ConeError
+            ):  # The last step's primer carried its curvature. That of its planes alone does not.
+                value = max(value, lower_bound(optimum(convex.linear, 2e-3)))
         note = "for the linearised problem, with any number of burns"
         return Bound(value, note + f", without {', '.join(sorted(ignored))}" * bool(ignored))

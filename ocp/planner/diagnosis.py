@@ -78,7 +78,7 @@ def _unavoidable(chain: Chain) -> Iterator[NoPlanError]:
     )
     for key, family in values.families.items():
         for number, (each, path) in enumerate(values.paths[key]):
-            if path.moving or not path.imposed:
+            if path.moving or not path.imposed or any(chain.task.members[k].free_start for k in family.members[number]):
                 continue
             members, (begin, end), name = family.members[number], family.spans[number], each.part.name
             whose = f" of {_names(chain.task, members)}" * (
@@ -143,6 +143,8 @@ def _is_out_of_reach(chain: Chain, count: float) -> bool:
             1 + task.reference.end_time // (rules.gap or 1e-300),
         )
         allowed += min(rules.budget, rules.largest * most) * (math.sqrt(3) if task.by_components else 1)
+    if any(part.role == "start" and not part.convex for _, part in task.parts()):
+        return False
     if task.at_last_burn or (found.in_reach and (found.outcome.dual < allowed or not chain.relaxation.is_linear)):
         return False
     if not found.in_reach and not len(found.freedom.grid):
@@ -190,7 +192,7 @@ def refuse_if_shown(chain: Chain, count: int | None) -> None:
     if count and not _is_out_of_reach(_keeping(chain.given, conflicts), math.inf):
         conflicts.append(COUNT)
     under = f" under {' and '.join(conflicts)}" * bool(conflicts) + " together" * (len(conflicts) > 1)
-    miss, words = _shortfalls(on_model(chain.relaxation.task, chain.relaxation.convex_optimum.burns))
+    miss, words = shortfalls(on_model(chain.relaxation.task, chain.relaxation.convex_optimum.burns))
     message = (
         f"no plan{_heading(chain.task, count)}: the target cannot be reached{under}, as the convex relaxation shows"
     )
@@ -238,7 +240,7 @@ def _broken(attempt: Inspection) -> list[PartValues]:
     ]
 
 
-def _shortfalls(attempt: Inspection) -> tuple[float | None, str]:
+def shortfalls(attempt: Inspection) -> tuple[float | None, str]:
     """The miss of the target, if any, and words for the requirements that are not met."""
     miss, words = None, {}
     for each in _broken(attempt):
@@ -258,7 +260,7 @@ def not_found(chain: Chain, count: int | None, candidates: list[Candidate]) -> N
     attempt = (
         on_model(task, candidates[0].burns) if candidates else on_model(relaxation.task, relaxation.on_tables.burns)
     )
-    miss, words = _shortfalls(attempt)
+    miss, words = shortfalls(attempt)
     ideal = routes[0].burns if routes and routes[0].feasible else Burns.none(task.reference.last)
     needed = max(ideal.most, *(ideal.total / each.rules.largest for each in task.members))
     conflicts = list({each.part.name: 0 for each in _broken(attempt) if each.part.role != "target"})

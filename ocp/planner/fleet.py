@@ -8,6 +8,7 @@ import numpy as np
 
 from models.formula import Array
 from ocp.convex.tables import Optimum, Tables
+from ocp.deadline import must_hurry
 from ocp.evaluation.recognition import reads_others
 from ocp.flights.burns import ARRIVAL, Burns, lengths
 from ocp.flights.grid import Boxes, Places
@@ -126,5 +127,7 @@ def assign(
             for pair in fresh:
                 with doing(f"solving pair {len(solved) + 1}"):
                     solved[pair] = solve(*pair)
+            if all(math.isfinite(solved[pair]) for pair in pairs) and must_hurry():
+                return [slot for _, slot in pairs]
         else:
             return [slot for _, slot in pairs]

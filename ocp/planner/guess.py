@@ -22,6 +22,11 @@ def read_guess(guess: Any, task: Task) -> Burns | None:
         if len(task.members) > 1:
             raise InputError("guess", "for several deputies, a guess must be a plan")
         return Burns.of(0, *_burns(guess, task), task.reference.last)
+    return burns_in(guess, task)
+
+
+def burns_in(guess: Record, task: Task) -> Burns:
+    """A plan's burns and free variables."""
     names = [member.name for member in task.members]
     found, free = Burns.none(task.reference.last), dict[tuple[int, str], float]()
     for deputy in guess.deputies:
@@ -31,6 +36,7 @@ def read_guess(guess: Any, task: Task) -> Burns | None:
                 index, *_burns([(b.chief_true_anomaly_deg, b.delta_v_rtn_m_s) for b in deputy.burns], task)
             )
             values = deputy.variables | (free_values(deputy.target) if isinstance(deputy.target, Placement) else {})
+            values |= free_values(deputy.start, "start") if deputy.start else {}
             free |= {(index, name): value for name, value in values.items()}
     return replace(found, free=free)
 

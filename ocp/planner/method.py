@@ -1,13 +1,14 @@
 """The method, for deputies that are solved together."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from models.formula import cached
 from models.truth.integrator import FlightError
+from ocp.deadline import OutOfTime, must_hurry
 from ocp.errors import NoPlanError
 from ocp.evaluation.inspection import Inspection, in_truth, on_model
 from ocp.evaluation.trace import TooFewBurns
@@ -52,11 +53,14 @@ def plan(chain: Chain, request: Request) -> Result:
     """Tables, any-count optimum, ladder of counts, IPOPT, refinement. Raises `NoPlanError`."""
     if chain.is_delicate or chain.is_hurried(chain.relaxation.on_tables.burns):
         return plan(chain.with_physical_burns, request)
+    chain.relaxation.check_declarations()
     refuse_if_shown(chain, request.count)
     candidates = chain.ladder.rung(request.count, request.guess)
     if candidates and candidates[0].feasible and chain.is_hurried(candidates[0].burns):
         return plan(chain.with_physical_burns, request)
     solution = next(chain.solutions(candidates, request.ipopt), None)
+    if solution is None and candidates and chain.is_within_gauss_error(candidates[0]):
+        return plan(chain.with_physical_burns, request)
     if solution is None:
         raise not_found(chain, request.count, candidates)
     flown = _flown(solution)
@@ -76,9 +80,12 @@ def _flown(solution: Solution) -> Inspection | None:
 
 
 def _with_floor(task: Task, flown: Inspection | None) -> Task | None:
-    """The task with the default least altitude, if a flight breaks that. Few do, so it is imposed only then."""
     flight = flown and flown.flight
-    lowest = flight.lowest_altitudes if isinstance(flight, TruthFlight) else [-1.0] * len(task.members)
+    return with_floor(task, flight.lowest_altitudes if isinstance(flight, TruthFlight) else [-1.0] * len(task.members))
+
+
+def with_floor(task: Task, lowest: Sequence[float]) -> Task | None:
+    """The task with the default least altitude, if some `lowest` ones break it. Few do, so only then is it imposed."""
     floors = [missing_floor(task.reference, *each) for each in zip(task.members, lowest)]
     if not any(floors):
         return None
@@ -99,7 +106,9 @@ def _refined(flown: Inspection, solution: Solution, request: Request) -> tuple[I
         )
         for replans in range(_MOST_REPLANS):
             if best.is_met and (
-                best.cost <= expected + _USUAL_RISE * abs(expected) or replans and best.cost < flown.cost
+                best.cost <= expected + _USUAL_RISE * abs(expected)
+                or (replans and best.cost < flown.cost)
+                or must_hurry()
             ):
                 break
             teacher = best if best.is_met else teacher
@@ -150,6 +159,10 @@ class Planner:
         guessed = self._guessed(request)
         try:
             found = plan(self.chain, request)
+        except OutOfTime:
+            if guessed is None:
+                raise
+            return guessed
         except NoPlanError:
             if guessed is None and request.refine and self.task.reference.forces:
                 with suppress(NoPlanError):  # A plan that ignores the forces shows by how much they make it miss.

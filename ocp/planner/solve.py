@@ -11,6 +11,7 @@ import numpy as np
 from models.formula import CASADI_LOCK, Array, cached
 from ocp import limits
 from ocp.convex.tables import Optimum
+from ocp.deadline import Deadline, OutOfTime, limited_to
 from ocp.errors import InputError, NoPlanError
 from ocp.evaluation.recognition import fewest_burns, is_coupled
 from ocp.flights.burns import Burns
@@ -20,11 +21,13 @@ from ocp.planner.fleet import PairBounds, alone, assign, best_assignment, retarg
 from ocp.planner.guess import read_guess
 from ocp.planner.method import Planner, Request, Result
 from ocp.plans.assembly import assemble
-from ocp.plans.record import Record
-from ocp.progress import doing
+from ocp.plans.record import Record, SolverRun
+from ocp.program.options import check_options
+from ocp.progress import checkpoint, doing
 from ocp.statement.costs import SumOfNorms, SumOfSquares
 from ocp.statement.problem import Statement, require_targets, task_of
 from ocp.statement.protocols import part_of
+from ocp.statement.settings import TIME_LIMIT, ipopt_options_from
 from ocp.text import printable
 
 Pair = tuple[int, int]  # A deputy, and whose target it takes
@@ -35,6 +38,17 @@ def working(words: str, shown: bool = True) -> Iterator[None]:
     """Around any use of the planner."""
     with CASADI_LOCK, interruptible(), np.errstate(all="ignore"), doing(words, shown):
         yield
+
+
+def _run_of(results: list[Result], deadline: Deadline) -> SolverRun | None:
+    """None if IPOPT had no part in the plan, which is then the user's guess."""
+    answers = [each.answer for each in results if each.answer]
+    if not answers:
+        return None
+    status = max((each.run.status for each in answers), key=lambda word: word != "Solve_Succeeded")
+    counts = np.sum([(each.run.iterations, len(each.program.scales), len(each.program.equal)) for each in answers], 0)
+    iterations, variables, constraints = counts.tolist()
+    return SolverRun(status, iterations, variables, constraints, deadline.hurried)
 
 
 class Solver:
@@ -86,8 +100,10 @@ class Solver:
                 return math.inf
 
         bounded = all(each.fuel in ("norms", "components") for each in chains) and not task.reference.forces
+        bounded &= not any(member.free_start for member in task.members)
         slots = assign(bounds, min(task.weights or [1]) if bounded else -math.inf, relax, cost, task.worst)
-        return slots, float(bounds.values[range(len(slots)), best_assignment(bounds.values, False)].sum())
+        least = bounds.values[range(len(slots)), best_assignment(bounds.values, False)].sum()
+        return slots, float(least) * (not any(member.free_start for member in task.members))
 
     def primers(self, slots: list[int], most: int) -> list[Callable[[Array], Array]]:
         """For the first few deputies, the magnitude of the convex optimum's primer at anomalies."""
@@ -110,18 +126,40 @@ class Solver:
             fewest_burns(task, member, part)
 
     def solve(
-        self, problem: Statement, refine: bool, guess: Any = None, ipopt: Mapping[str, Any] | None = None
+        self,
+        problem: Statement,
+        refine: bool,
+        guess: Any = None,
+        ipopt: Mapping[str, Any] | None = None,
+        time_limit_s: float | None = None,
     ) -> tuple[Record, float]:
-        """The plan for this problem or the same with another count, and its cost on the model."""
+        """The plan for this problem or the same with another count, and its cost on the model.
+
+        IPOPT's options and the time limit go before the problem's own.
+        """
+        options = {**problem.ipopt, **ipopt_options_from({} if ipopt is None else ipopt)}
+        limit = problem.time_limit_s if time_limit_s is None else TIME_LIMIT.clean("time_limit_s", time_limit_s, ())
+        with limited_to(limit) as deadline:
+            check_options(options)
+            try:
+                return self._solve(problem, refine, guess, options, deadline)
+            except OutOfTime:
+                message = f"no plan was found: time ran out at the limit of {limit:g} s, before a plan was finished"
+                raise NoPlanError(message, ("solver.time_limit_s",)) from None
+
+    def _solve(
+        self, problem: Statement, refine: bool, guess: Any, ipopt: Mapping[str, Any], deadline: Deadline
+    ) -> tuple[Record, float]:
         task, count = self._task, len(problem.weights) if problem.weights else problem.impulses
         self._check(count)
         start: Burns | None = read_guess(guess, replace(task, count=count))
-        request, slots, least = Request(count, refine, start, ipopt or {}), list(range(len(task.members))), math.inf
+        request, slots, least = Request(count, refine, start, ipopt), list(range(len(task.members))), math.inf
         if problem.assign and len(slots) > 1:
             slots, least = self._assignment(request)
         groups = [tuple(enumerate(slots))] if self._is_coupled else [(pair,) for pair in enumerate(slots)]
         results = []
         for group in groups:
+            checkpoint()
             with doing(
                 printable(task.members[group[0][0]].name)
                 if len(groups) > 1
@@ -136,16 +174,21 @@ class Solver:
                 min(least, sum(each.bound.value or 0.0 for each in results)),
                 max((each.bound.note for each in results), key=len),
             )
-            burns = np.concatenate([each.final.burns.impulses for each in results])
-            bound = bound.under(
-                float(np.linalg.norm(burns, 1 if results[0].final.task.by_components else 2, axis=1).sum())
-            )
+            bound = bound.under(sum(each.final.burns.fuel(each.final.task.by_components) for each in results))
         unrefined = [each.unrefined for each in results] if refine else None
-        plan = assemble(problem, [each.final for each in results], unrefined, slots, bound.value, bound.note)
+        plan = assemble(
+            problem,
+            [each.final for each in results],
+            unrefined,
+            slots,
+            bound.value,
+            bound.note,
+            _run_of(results, deadline),
+        )
         return plan, (max if task.worst else sum)(each.model_cost for each in results)
 
 
-def solve(problem: Statement, refine: bool, guess: Any = None, verbose: bool = False, shown: bool = True) -> Record:
+def solve(problem: Statement, refine: bool, shown: bool = True, **options: Any) -> Record:
     """See `Problem.solve`. `shown` allows a line of progress."""
-    with working("solving", shown and not verbose):
-        return Solver(problem).solve(problem, refine, guess, {"print_level": 5} if verbose else {})[0]
+    with working("solving", shown):
+        return Solver(problem).solve(problem, refine, **options)[0]

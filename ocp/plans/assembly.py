@@ -11,7 +11,7 @@ from models.frames import eci_to_relative, rtn_axes
 from ocp.evaluation.inspection import Inspection
 from ocp.flights.extremes import closest_approach, missing_floor
 from ocp.flights.truth import TruthFlight
-from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, Unrefined, worst_miss
+from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
 from ocp.statement.placements import Placement, chosen, locate
 from ocp.statement.problem import Statement, fleet_of
 
@@ -44,10 +44,11 @@ def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
         )
     )
     target, miss = target_and_miss(flown, index)
-    variables = {name: value for (_, name), value in own.free.items() if not name.startswith("target[")}
-    position, velocity = tuple(member.state[:3].tolist()), tuple(member.state[3:].tolist())
+    variables = {name: value for (_, name), value in own.free.items() if not name.startswith(("target[", "start["))}
+    position, velocity = map(tuple, deputy.coasts[0][0, 1:].reshape(2, 3).tolist())
+    start = member.free_start.placement_at(own.variables_of(0)) if member.free_start else None
     extremes = flight.lowest_altitudes[index], closest_approach(deputy, flight.chief)
-    return DeputyPlan(member.name, position, velocity, burns, miss, slot, target, variables, *extremes)
+    return DeputyPlan(member.name, position, velocity, burns, miss, slot, target, variables, *extremes, start)
 
 
 def margins_of(groups: Sequence[Inspection]) -> tuple[tuple[Margin, ...], list[str]]:
@@ -88,6 +89,7 @@ def assemble(
     slots: list[int],
     bound: float | None,
     bound_note: str,
+    solver: SolverRun | None,
 ) -> Record:
     """`before` holds the unrefined burns as flown, if `final` is refined."""
     names = [deputy.name for deputy in fleet_of(problem)]
@@ -113,4 +115,5 @@ def assemble(
         bound_note=bound_note,
         margins=margins,
         unrefined=unrefined,
+        solver=solver,
     )

@@ -6,6 +6,7 @@ from typing import Literal
 
 from ocp.errors import InputError
 from ocp.statement.costs import SumOfComponents
+from ocp.statement.placements import Placement
 from ocp.statement.problem import Statement
 from ocp.statement.protocols import Target
 
@@ -73,6 +74,7 @@ class DeputyPlan:
 
     `target` is that target, with the solver's choices for any free parts. The lowest altitude and the closest
     approach to the chief are those of the truth replay, or None in a plan from a file that does not state them.
+    `start` is the one that the solver chose, if the stated one has free parts.
     """
 
     name: str
@@ -85,6 +87,7 @@ class DeputyPlan:
     variables: dict[str, float] = field(default_factory=dict)
     lowest_altitude_m: float | None = None
     closest_approach_m: float | None = None
+    start: Placement | None = None
 
     @property
     def total_delta_v_m_s(self) -> float:
@@ -98,6 +101,20 @@ class Unrefined:
 
     total_delta_v_m_s: float
     miss: Miss
+
+
+@dataclass(frozen=True)
+class SolverRun:
+    """IPOPT's own word for how its last run ended, and its counts, summed over deputies that were solved apart.
+
+    `out_of_time` says that the time limit cut the search short, so that a better plan may exist.
+    """
+
+    status: str
+    iterations: int
+    variables: int
+    constraints: int
+    out_of_time: bool = False
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,6 +134,7 @@ class Record:
     margins: tuple[Margin, ...]
     unrefined: Unrefined | None
     _absent: dict[str, list[str]] = field(default_factory=dict)
+    solver: SolverRun | None = None
 
     @property
     def refined(self) -> bool:

@@ -1,6 +1,7 @@
 """A plan flown again in the truth simulator, and measured there."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -22,11 +23,22 @@ from ocp.flights.truth import TruthFlight
 from ocp.plans.assembly import deputy_plan, faults, margins_of, target_and_miss, total_cost
 from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, Miss, Record, absent_from, worst_miss
 from ocp.statement.placements import RelativeState
-from ocp.statement.problem import task_of
+from ocp.statement.problem import Statement, task_of
 from ocp.statement.protocols import name_of, part_of
 from ocp.statement.task import Task
 
 AnyPlan = TypeVar("AnyPlan", bound=Record)
+
+
+def with_starts(plan: Record) -> Statement:
+    """The plan's problem, with the starts that the solver chose."""
+    problem = plan.problem
+    if not any(each.start for each in plan.deputies):
+        return problem
+    if not problem.deputies:
+        return problem.replace(start=plan.deputies[0].start)
+    pairs = zip(problem.deputies, plan.deputies)
+    return problem.replace(deputies=[replace(stated, start=own.start or stated.start) for stated, own in pairs])
 
 
 def _task_of(plan: Record) -> Task:
@@ -35,7 +47,7 @@ def _task_of(plan: Record) -> Task:
         names = ", ".join(absent_from(plan)["forces"])
         reason = f"the plan was refined against the Python force {names}; pass it to ocp.load_plan(path, forces=[...])"
         raise InputError("python_only.forces", reason)
-    task = task_of(plan.problem)
+    task = task_of(with_starts(plan))
     reference = replace(task.reference, state=np.array(plan.chief_position_m + plan.chief_velocity_m_s, dtype=float))
     if plan.final_time_s != reference.end_time:
         reference = replace(reference, end_time=plan.final_time_s, last=float(reference.anomaly(plan.final_time_s)))
@@ -46,7 +58,7 @@ def _task_of(plan: Record) -> Task:
             name=each.name,
             state=np.array(each.position_m + each.velocity_m_s, dtype=float),
             requirements=(
-                part_of(each.target, "target"),
+                part_of(each.target, "target", plan.problem.parameters),
                 *(part for part in member.requirements if part.role != "target"),
             ),
         )
@@ -91,7 +103,9 @@ def measured(source: AnyPlan, flight: TruthFlight) -> AnyPlan:
             Inspection(each) for each in (map(flight.of_member, range(len(source.deputies))) if apart else [flight])
         ]
         members = [(flown, index) for flown in groups for index in range(len(flown.task.members))]
-        deputies = tuple(deputy_plan(*member, old.slot) for member, old in zip(members, source.deputies))
+        deputies = tuple(
+            replace(deputy_plan(*member, old.slot), start=old.start) for member, old in zip(members, source.deputies)
+        )
         margins, broken = margins_of(groups)
         if not all(math.isfinite(deputy.miss.position_m) for deputy in deputies):
             raise InputError("plan", "cannot be flown: the chief's state is not a closed orbit")
@@ -125,9 +139,9 @@ def arrival_of(flight: TruthFlight, member: int) -> RelativeState:
     return RelativeState(position_m=state[:3], velocity_m_s=state[3:])
 
 
-def evaluate(flight: TruthFlight, function: Any, member: int) -> Any:
+def evaluate(flight: TruthFlight, function: Any, member: int, parameters: Mapping[str, float]) -> Any:
     """See `Replay.evaluate`."""
-    reading = (replace(part_of(function, "constraint"), structure=None),)
+    reading = (replace(part_of(function, "constraint", parameters), structure=None),)
     members = (
         replace(each, cost=None, requirements=reading * (index == member))
         for index, each in enumerate(flight.task.members)

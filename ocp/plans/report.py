@@ -37,6 +37,8 @@ def _deputy_section(plan: Record, deputy: DeputyPlan) -> str:
     chosen = dict(deputy.variables)
     if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and has_free_parts(stated):
         chosen |= deputy.target.to_dict()
+    if deputy.start is not None:
+        chosen |= {f"start.{name}": value for name, value in deputy.start.to_dict().items()}
     if chosen:
         lines.append(printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items())))
     return "\n".join(lines)
@@ -75,6 +77,8 @@ def describe(plan: Record) -> str:
             facts[label] = metres(value) + f" ({name})" * bool(problem.deputies)
     if plan.unrefined is not None:
         facts["before refining"] = f"{plan.unrefined.total_delta_v_m_s:.6g} m/s, miss {plan.unrefined.miss}"
+    if plan.solver is not None and plan.solver.out_of_time:
+        facts["time limit"] = "it cut the search short, so a better plan may exist"
     sections = [_deputy_section(plan, deputy) for deputy in plan.deputies]
     if plan.margins:
         several = bool(problem.deputies)
@@ -82,3 +86,8 @@ def describe(plan: Record) -> str:
         sections.append(table(["constraint", "margin in the replay", *["deputy"] * several], rows))
     sections.append("\n".join(f"{name:<16} {printable(value)}" for name, value in facts.items()))
     return "\n\n".join(sections)
+
+
+def describe_sensitivities(slopes: dict[str, float]) -> str:
+    """A row for each number."""
+    return table(["number", "cost per unit"], [[key, f"{slope:z.5g}"] for key, slope in slopes.items()])

@@ -76,7 +76,7 @@ def _sparsity(pattern: Array) -> ca.Sparsity:
 
 
 @cache
-def _load_plugin() -> None:
+def load_plugin() -> None:
     """IPOPT's own BLAS starts a thread for each core, and they spin. Unless the user chose a number, start none."""
     chosen = _THREADS in os.environ
     os.environ.setdefault(_THREADS, "1")
@@ -119,7 +119,7 @@ class Ipopt:
         shape = {"x": x, "f": self._callbacks["nlp_f"](x, ca.MX(0, 1)), "g": self._callbacks["nlp_g"](x, ca.MX(0, 1))}
         self._verbose = options["print_level"] > 0
         settings |= {"ipopt": dict(options), "cache": self._callbacks, "show_eval_warnings": self._verbose}  # type: ignore[dict-item]
-        _load_plugin()
+        load_plugin()
         self.solver = ca.nlpsol("ipopt", "ipopt", shape, settings)
 
     def _guarded(self, compute: Callable[..., Any], *arguments: Array) -> Any:

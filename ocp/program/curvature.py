@@ -31,6 +31,8 @@ def _arc_slopes(linear: Linearisation, width: int) -> Array:
     slopes[..., : SIZE * count] = (
         model.to_arcs @ model.burn_slopes.transpose(1, 0, 2).reshape(6, -1) * earlier.repeat(SIZE, axis=1)[:, None]
     )
+    for key, change in model.start_slopes.items():
+        slopes[owners == key[0], :, SIZE * count + linear.unknowns.keys[key]] = model.to_arcs[owners == key[0]] @ change
     return slopes
 
 

@@ -7,6 +7,7 @@ from models.formula import Array, Expression
 from models.secular import time_at
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE
+from ocp.evaluation.scan import Family
 from ocp.evaluation.values import FamilyKey, PartValues
 from ocp.flights.burns import SAME_MOMENT_RAD
 from ocp.vocabulary.symbols import Kind, stack
@@ -26,6 +27,10 @@ class Graph:
         )
         self._end = self._anomalies[-1] if linear.task.at_last_burn and len(burns) else burns.end
         self._arcs = [ca.MX(ca.DM(arc)) for arc in linear.values.flight.model.arcs]
+        for index, member in enumerate(linear.task.members):
+            if start := member.free_start:
+                free = [self._free[linear.unknowns.keys[index, name]] for name in start.names]
+                self._arcs[burns.owners.searchsorted(index) + index] = start.arc(stack([*free, 0]))
         for k, coast in enumerate(linear.values.flight.model.before):
             self._arcs[coast + 1] = self._reference.element_set.burn(
                 self._arcs[coast], self._anomalies[k], self._impulses[:, k], *self._setting
@@ -92,12 +97,32 @@ class Graph:
                 put(readings.inputs[row], self._read(readings.kind, member, arc, anomaly, near))
         return inputs
 
+    def _following(self, family: Family, path: int, near: float, cut: float, tie: int) -> Expression:
+        """A node's anomaly. It keeps its share of the way along its coast, or its distance from a failed burn."""
+        burns, (begin, end) = self._linear.burns, family.spans[path]
+        if family.after_failure:
+            return near + self._anomalies[tie] - burns.anomalies[tie]
+        own = np.flatnonzero(
+            np.isin(burns.owners, family.members[path])
+            & (burns.anomalies > begin - SAME_MOMENT_RAD)
+            & (burns.anomalies < end + SAME_MOMENT_RAD)
+        )
+        own = own[burns.anomalies[own].argsort(kind="stable")]
+        edges = [
+            (begin, begin),
+            *((burns.anomalies[k], self._anomalies[k]) for k in own),
+            (end, self._end if end == burns.end else end),
+        ]
+        fired = int((burns.anomalies[own] <= cut).sum())
+        (low, moved_low), (high, moved_high) = edges[fired : fired + 2]
+        return moved_low + (moved_high - moved_low) * np.clip((near - low) / max(high - low, 1e-12), 0, 1)
+
     def _path_rows(self, key: FamilyKey) -> list[Expression]:
         linear, rows = self._linear, []
         family, nodes = linear.values.families[key], linear.planes[key].nodes
-        for number, component, near, cut, tie, slides in zip(*vars(nodes).values()):
+        for number, component, near, cut, tie, _ in zip(*vars(nodes).values()):
             (each, path), members = linear.values.paths[key][number], family.members[number]
-            anomaly = near + (self._anomalies[tie] - linear.burns.anomalies[tie] if slides and tie >= 0 else 0)
+            anomaly = self._following(family, number, near, cut, tie)
             states = [self._read("state", member, self._arc(member, cut), anomaly, near) for member in members]
             chief = (
                 self._read("chief", members[0], self._arcs[0], anomaly, near)

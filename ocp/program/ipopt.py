@@ -9,15 +9,13 @@ import numpy as np
 from models.formula import Array
 from ocp.convex.step import INEQUALITY_PRICE, TIE_BREAK
 from ocp.evaluation.rows import ANOMALY, SIZE
-from ocp.flights.burns import Burns
+from ocp.flights.burns import SAME_MOMENT_RAD, Burns
 from ocp.interrupts import interruptible
 from ocp.program.callbacks import Run, ipopt_for
+from ocp.program.options import QUIET
 from ocp.program.program import Point, Program
 
-_OPTIONS = {
-    "option_file_name": "",  # Ignore an ipopt.opt in the working folder.
-    "sb": "yes",
-    "print_level": 0,
+_OPTIONS = QUIET | {
     "tol": 1e-4,
     "constr_viol_tol": 1e-6,
     "compl_inf_tol": 1e-5,
@@ -52,6 +50,7 @@ _COLD = {
 }
 _CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Search_Direction_Becomes_Too_Small")
 _FIRMLY = 0.01
+_AT_BOUND = 1e-3
 _SAME_CURVATURE = 0.02
 _SMALL_PATTERN = 2000
 
@@ -73,6 +72,7 @@ class Attempt:
 class Answer:
     """IPOPT's burns, and the program there with a multiplier for each row and a weight for each cost."""
 
+    program: Program
     point: Point
     multipliers: Array
     cost_weights: Array
@@ -89,6 +89,19 @@ class Answer:
         return self.run.status in _CONVERGED
 
 
+def _pinned(program: Program, start: Point) -> Array:
+    """Rows on the last coast that the target fixes. If it lies on a zone's wall, they leave IPOPT no interior."""
+    pinned, nodes = np.zeros(len(program.equal), dtype=bool), slice(program.start.first_plane, len(program.start.rows))
+    if program.planes:
+        slopes = start.row_slopes[:, (program.lower < -_AT_BOUND) & (program.upper > _AT_BOUND)]
+        own, fixed = slopes[nodes], slopes[program.equal]
+        left = own - own @ np.linalg.pinv(fixed, rcond=1e-6) @ fixed
+        at_end = np.concatenate([each.nodes.anomalies for each in program.start.planes.values()])
+        at_end = at_end > program.start.burns.anomalies.max(initial=-np.inf) - SAME_MOMENT_RAD
+        pinned[nodes] = at_end & (np.linalg.norm(left, axis=1) < 0.01 * np.linalg.norm(own, axis=1))
+    return pinned
+
+
 class _Augmented:
     """A program with what IPOPT needs beside it, all of which is linear but for a pull towards the start.
 
@@ -102,7 +115,7 @@ class _Augmented:
         if attempt.frozen:
             anomalies = slice(ANOMALY, SIZE * len(program.start.burns), SIZE)
             lower[anomalies] = upper[anomalies] = 0
-        self.kept = np.flatnonzero(start.row_slopes[:, lower < upper].any(axis=1))
+        self.kept = np.flatnonzero(start.row_slopes[:, lower < upper].any(axis=1) & ~_pinned(program, start))
         self._last, equal = (np.zeros(self._size).tobytes(), start), program.equal[self.kept]
         self._hessian: tuple[Array, Array] | None = None
         shares = program.start.burns.sizes / program.start.speed  # A small burn's cost curves sharply.
@@ -227,4 +240,4 @@ def solve_program(program: Program, attempt: Attempt, options: Mapping[str, Any]
     with interruptible():
         run = ipopt_for(*augmented.patterns(), options).solve(augmented, **augmented.arguments)
     cost_weights, multipliers = augmented.weights(1.0, run.multipliers)
-    return Answer(augmented.point(np.nan_to_num(run.x)), multipliers, cost_weights, run)
+    return Answer(program, augmented.point(np.nan_to_num(run.x)), multipliers, cost_weights, run)

@@ -14,7 +14,7 @@ import numpy as np
 
 from models.formula import Array, cached
 from ocp.evaluation.linearisation import Kept, Linearisation
-from ocp.evaluation.planes import bends, retaken
+from ocp.evaluation.planes import Planes, Tangents, bends, retaken
 from ocp.evaluation.rows import ANOMALY, SIZE
 from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns
@@ -32,13 +32,19 @@ class Program:
 
     Rows must vanish where `equal`, and otherwise not be negative. Paths are imposed at nodes. A margin that is not
     concave is held by its tangent plane there, or else a quick pass by an obstacle could slide between two nodes.
+    With `everywhere`, the margins themselves hold at nodes all along the paths, for a solver that may go far.
     """
 
-    def __init__(self, task: Task, burns: Burns, kept: Kept | None = None) -> None:
+    def __init__(self, task: Task, burns: Burns, kept: Kept | None = None, everywhere: bool = False) -> None:
         self.task, self._smoothing = task, _SMOOTHING * burns.total
         start = Linearisation(Values(ModelFlight(task, burns), smoothing=self._smoothing), kept)
         self.planes, self._concave = {}, {}
-        for key, planes, near in start.by_family(start.rows.values < _NEAR * start.speed):
+        for key, scan in start.values.scans.items() if everywhere else ():
+            nodes, family = scan.everywhere(), scan.family
+            inputs = family.inputs(nodes.paths, nodes.cuts, nodes.anomalies)
+            self.planes[key] = Planes(nodes, Tangents.at(family, nodes.components, inputs))
+            self._concave[key] = np.ones(len(nodes), dtype=bool)
+        for key, planes, near in () if everywhere else start.by_family(start.rows.values < _NEAR * start.speed):
             if near.any():
                 family, planes = start.values.families[key], planes.take(near)
                 planes = planes.take(planes.nodes.distinct(_APART_RAD * start.angle))

@@ -157,7 +157,7 @@ def corrected(current: Inspection, fly: Fly, answer: Answer | None = None) -> In
 
     IPOPT's `answer` for those burns lends its slopes and its binding nodes.
     """
-    if _holds_to_the_letter(current) or not len(current.burns):
+    if _holds_to_the_letter(current) or not (len(current.burns) or current.burns.free):
         return current
     start = answer.point.linear if answer else None
     kept = start.carried(answer.multipliers, 0 * start.burns.anomalies) if start and answer else None

@@ -51,10 +51,9 @@ class BurnBound(BuiltIn):
         raise NotImplementedError
 
 
-class MaxBurn(BuiltIn):
-    """No burn is larger than `size`. Without `MinGap`, burns stay at least a second apart."""
+class SizeLimit(BuiltIn):
+    """A constraint on delta-v."""
 
-    NAME = "max_burn"
     UNIT = "m/s"
     KEYS = (Key("size", "m_s", "greatest size of one burn", positive=True, required=True),)
 
@@ -64,11 +63,28 @@ class MaxBurn(BuiltIn):
     def _tolerance(self) -> float:
         return 1e-7 * self._si["size"]
 
+
+class MaxBurn(SizeLimit):
+    """No burn is larger than `size`. Without `MinGap`, burns stay at least a second apart."""
+
+    NAME = "max_burn"
+
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return [numbers[0] - burn.size_m_s for burn in trajectory.burns]
 
 
-class Budget(MaxBurn):
+class MinBurn(SizeLimit):
+    """A burn is at least `size`, or absent."""
+
+    NAME = "min_burn"
+    CONVEX = False
+    KEYS = (Key("size", "m_s", "least size of one burn", positive=True, required=True),)
+
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return [burn.size_m_s - numbers[0] for burn in trajectory.burns]
+
+
+class Budget(SizeLimit):
     """The total delta-v that `LeastTime` may spend."""
 
     NAME = "budget"

@@ -15,6 +15,11 @@ from ocp.errors import InputError
 from ocp.text import printable, suggestion
 
 FREE = "free"
+AXES = {
+    sign + name: tuple((-1.0 if sign == "-" else 1.0) * (name == other) + 0.0 for other in "RTN")
+    for name in "RTN"
+    for sign in ("", "+", "-")
+}
 
 _UNIT_FAMILIES: tuple[dict[str, float], ...] = (
     {"m": 1.0, "km": 1e3},
@@ -26,7 +31,10 @@ _UNIT_FAMILIES: tuple[dict[str, float], ...] = (
 
 @dataclass(frozen=True)
 class Key:
-    """A quantity. In `shape`, 0 is a list of any length. A value that `may_be_free` reads "free" as None."""
+    """A quantity. In `shape`, 0 is a list of any length. A value that `may_be_free` reads "free" as None.
+
+    A vector that `may_be_axis` can be written as an RTN axis, such as "-T".
+    """
 
     stem: str
     unit: str
@@ -38,6 +46,7 @@ class Key:
     non_negative: bool = False
     required: bool = False
     may_be_free: bool = False
+    may_be_axis: bool = False
     spellings: dict[str, float] = field(init=False, compare=False)  # Each with its factor to SI
 
     @property
@@ -53,6 +62,10 @@ class Key:
         """The checked value, in the unit it was given in, with lists as tuples."""
         if self.may_be_free and isinstance(value, str) and value.strip().lower() == FREE:
             return (FREE,) * shape[0] if shape else FREE
+        if self.may_be_axis and shape and isinstance(value, str):
+            if (axis := value.strip().upper().replace("\N{MINUS SIGN}", "-")) not in AXES:
+                raise InputError(name, f"must be one of {', '.join(AXES)} or three RTN components, not {_shown(value)}")
+            return axis
         if not shape:
             return self._clean_number(name, value) if self.kind in (float, int) else self._clean_other(name, value)
         if isinstance(value, np.ndarray):
@@ -115,6 +128,8 @@ def _in_si(value: Any, factor: float, key: Key) -> Any:
         return tuple(_in_si(item, factor, key) for item in value)
     if key.kind is not float:
         return value
+    if key.may_be_axis and value in AXES:
+        return AXES[value]
     return None if value == FREE else value * factor
 
 

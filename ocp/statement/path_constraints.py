@@ -1,6 +1,7 @@
 """Built-in constraints on where a deputy goes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import casadi as ca
@@ -9,7 +10,8 @@ from models.formula import Expression
 from ocp import limits
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
-from ocp.vocabulary.trajectory import State, Trajectory, later_deputies
+from ocp.vocabulary.readings import State
+from ocp.vocabulary.trajectory import Trajectory, later_deputies
 
 _RADIUS = Key("radius", "m", "radius of the sphere about the chief", positive=True, required=True)
 _VELOCITY_TO_METRES = 1e3  # 1 mm/s counts as 1 m, as it does in low orbit.
@@ -32,14 +34,40 @@ class Sphere(BuiltIn):
         return 1e-4 * self._numbers()[0]
 
 
-class KeepOut(Sphere):
-    """The deputy stays outside a sphere about the chief throughout the window."""
+class Obstacle(Sphere):
+    """A sphere about the chief, or an ellipsoid on its RTN axes, to stay out of."""
+
+    CONVEX = False
+    KEYS: ClassVar[tuple[Key, ...]] = (
+        replace(_RADIUS, required=False),
+        Key("semi_axes", "m", "R, T and N semi-axes of the ellipsoid about the chief", shape=(3,), positive=True),
+    )
+
+    def _check(self) -> None:
+        self._one_of("radius", "semi_axes")
+
+    def _numbers(self) -> list[float]:
+        """The least semi-axis, and its ratio to each."""
+        axes = self._si.get("semi_axes") or [self._si["radius"]] * 3
+        return [min(axes), *(min(axes) / each for each in axes)]
+
+    def _clearance(self, numbers: Expression) -> Callable[[State], Expression]:
+        """In metres along the shortest axis, which is never more than the true distance."""
+        return lambda state: _length(state.position_m * numbers[1:4]) - numbers[0]
+
+
+class KeepOut(Obstacle):
+    """The deputy stays outside a sphere or an ellipsoid about the chief throughout the window."""
 
     NAME = "keep_out"
-    CONVEX = False
+
+    def __init__(
+        self, *, radius_m: float | None = None, semi_axes_m: Sequence[float] | None = None, **other_units: Any
+    ) -> None:
+        self._read(locals())
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
-        return trajectory.always(lambda state: _length(state.position_m) - numbers[0])
+        return trajectory.always(self._clearance(numbers))
 
 
 class MaxRange(Sphere):
@@ -51,21 +79,31 @@ class MaxRange(Sphere):
         return trajectory.always(lambda state: numbers[0] - _length(state.position_m))
 
 
-class PassiveSafety(Sphere):
-    """If any burn and all later ones fail, the deputy stays outside the sphere for `orbits` more orbits."""
+class PassiveSafety(Obstacle):
+    """If any burn and all later ones fail, the deputy stays outside the sphere or ellipsoid for `orbits` more."""
 
     NAME = "passive_safety"
-    CONVEX = False
-    KEYS = (_RADIUS, Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True))
+    KEYS = (*Obstacle.KEYS, Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True))
 
-    def __init__(self, *, radius_m: float | None = None, orbits: float | None = None, **other_units: Any) -> None:
+    def __init__(
+        self,
+        *,
+        radius_m: float | None = None,
+        semi_axes_m: Sequence[float] | None = None,
+        orbits: float | None = None,
+        **other_units: Any,
+    ) -> None:
         self._read(locals())
 
     def _check(self) -> None:
+        super()._check()
         limits.check("orbits", self._si["orbits"], limits.ORBITS, "orbits")
 
+    def _numbers(self) -> list[float]:
+        return [*super()._numbers(), self._si["orbits"]]
+
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
-        return trajectory.after_any_failure(lambda state: _length(state.position_m) - numbers[0], orbits=numbers[1])
+        return trajectory.after_any_failure(self._clearance(numbers), orbits=numbers[4])
 
 
 class MinSeparation(Sphere):

@@ -1,7 +1,7 @@
 """Where a deputy starts or must arrive. In a target, any value may be "free"."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import casadi as ca
@@ -19,6 +19,7 @@ from ocp.vocabulary.trajectory import Trajectory, miss_from
 
 Value = float | Literal["free"] | None
 Vector = Sequence[float | Literal["free"]] | Array | Literal["free"] | None
+End = Literal["start", "target"]
 
 ARRIVAL_TOLERANCE_M = 3e-4  # In mean elements; perigee magnifies it up to tenfold in position.
 
@@ -46,19 +47,19 @@ class Placement(BuiltIn):
     def _formula(self, classical: bool) -> Callable[..., Expression]:
         return type(self)._FORMULA
 
-    def _free_entry(self, trajectory: Trajectory, index: int) -> Expression:
-        return trajectory.variable(f"target[{index}]", 0.0)
+    def _free_entry(self, trajectory: Trajectory, name: str, index: int) -> Expression:
+        return trajectory.variable(name, 0.0)
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         values = [
-            numbers[index] if entry is not None else self._free_entry(trajectory, index)
+            numbers[index] if entry is not None else self._free_entry(trajectory, f"target[{index}]", index)
             for index, entry in enumerate(self._entries())
         ]
         return miss_from(trajectory, self._formula, ca.vertcat(*values))
 
-    def _chosen(self, free: dict[str, float]) -> "Placement":
+    def _chosen(self, free: Mapping[str, float], end: End) -> "Placement":
         values = [
-            free.get(f"target[{index}]", 0.0) if entry is None else entry for index, entry in enumerate(self._entries())
+            free.get(f"{end}[{index}]", 0.0) if entry is None else entry for index, entry in enumerate(self._entries())
         ]
         given: dict[str, Any] = {}
         for key in self.KEYS:
@@ -91,10 +92,10 @@ class Formation(Placement):
     def _formula(self, classical: bool) -> Callable[..., Expression]:
         return formations.from_formation_classical if classical else formations.from_formation
 
-    def _free_entry(self, trajectory: Trajectory, index: int) -> Expression:
+    def _free_entry(self, trajectory: Trajectory, name: str, index: int) -> Expression:
         if index == 0:
-            return trajectory.variable("target[0]", 0.0, lower=0.0)
-        return trajectory.variable("target[1]", np.linspace(0, 2 * math.pi, 16, endpoint=False).tolist())
+            return trajectory.variable(name, 0.0, lower=0.0)
+        return trajectory.variable(name, np.linspace(0, 2 * math.pi, 16, endpoint=False).tolist())
 
 
 class ElementDifferences(Placement):
@@ -165,14 +166,35 @@ def has_free_parts(placement: Placement) -> bool:
     return None in placement._entries()
 
 
-def chosen(target: Placement, free: dict[str, float]) -> Placement:
-    """A target with the solver's choices in place of its free parts."""
-    return target._chosen(free) if has_free_parts(target) else target
+def is_free(stated: object) -> bool:
+    """Whether a start or a target of any kind is a placement with free parts."""
+    return isinstance(stated, Placement) and has_free_parts(stated)
 
 
-def free_values(target: Placement) -> dict[str, float]:
-    """A target's values, named as the variables that would stand for them if they were free."""
-    return {f"target[{index}]": value for index, value in enumerate(target._numbers())}
+def chosen(placement: Placement, free: Mapping[str, float], end: End = "target") -> Placement:
+    """A start or a target with the solver's choices in place of its free parts."""
+    return placement._chosen(free, end) if has_free_parts(placement) else placement
+
+
+def free_values(placement: Placement, end: End = "target") -> dict[str, float]:
+    """A placement's values, named as the variables that would stand for them if they were free."""
+    return {f"{end}[{index}]": value for index, value in enumerate(placement._numbers())}
+
+
+def free_names(placement: Placement, end: End) -> dict[str, int]:
+    """The name of each free part's variable, and its place among the values."""
+    return {f"{end}[{index}]": index for index, entry in enumerate(placement._entries()) if entry is None}
+
+
+def declare_free(placement: Placement, trajectory: Trajectory, end: End) -> None:
+    """Make the free parts variables of a trajectory."""
+    for name, index in free_names(placement, end).items():
+        placement._free_entry(trajectory, name, index)
+
+
+def elements_formula(placement: Placement, classical: bool) -> Callable[..., Expression]:
+    """(anchor, all the values, body) -> mean equinoctial elements."""
+    return placement._formula(classical)
 
 
 def locate(

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, Self
 
@@ -14,13 +14,16 @@ from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
+from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, resolve
 from ocp.statement.path_constraints import MinSeparation, Waypoint
-from ocp.statement.placements import Placement, RelativeState, check_orbit, has_free_parts, locate
+from ocp.statement.placements import Placement, RelativeState, check_orbit, is_free, locate
 from ocp.statement.protocols import Constraint, Cost, Force, Target, part_of
 from ocp.statement.reference import Reference
+from ocp.statement.settings import TIME_LIMIT, ipopt_options_from, parameters_from
 from ocp.statement.task import Member, Task
+from ocp.statement.zones import Zone
 
 AT = Key("at", "", "when the target holds", str, choices=("window_end", "last_burn"))
 ELEMENTS = Key("elements", "", "the mean elements to plan in", str, choices=("nonsingular", "classical"))
@@ -89,6 +92,9 @@ class Statement:
     deputies: Sequence[Deputy] = ()
     fuel: Literal["total", "worst"] = "total"
     assign: bool = False
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    ipopt: Mapping[str, Any] = field(default_factory=dict)
+    time_limit_s: float | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("chief", Orbit), ("window", Window), ("earth", Earth)):
@@ -105,6 +111,11 @@ class Statement:
             "constraints": _functions("constraints", self.constraints),
             "forces": _functions("forces", self.forces),
             "deputies": tuple(self.deputies),
+            "parameters": parameters_from(self.parameters),
+            "ipopt": ipopt_options_from(self.ipopt),
+            "time_limit_s": None
+            if self.time_limit_s is None
+            else TIME_LIMIT.clean("solver.time_limit_s", self.time_limit_s, ()),
         }
         vars(self).update(cleaned)
         self._check_deputies()
@@ -159,9 +170,12 @@ def task_of(problem: Statement) -> Task:
     reference, places = vars(problem).get("_located") or _located(problem)
     members = []
     for deputy, (arc, state, rules) in zip(fleet_of(problem), places):
-        target = [] if deputy.target is None else [part_of(deputy.target, "target")]
-        constraints = [part_of(each, "constraint") for each in _constraints_of(problem, deputy)]
-        members.append(Member(deputy.name, arc, state, part_of(problem.cost, "cost"), (*target, *constraints), rules))
+        target = [] if deputy.target is None else [part_of(deputy.target, "target", problem.parameters)]
+        constraints = [part_of(each, "constraint", problem.parameters) for each in _constraints_of(problem, deputy)]
+        free = FreeStart(deputy.start, reference) if is_free(deputy.start) else None  # type: ignore[arg-type]
+        requirements = (*target, *constraints, *([free.part] if free else []))
+        cost = part_of(problem.cost, "cost", problem.parameters)
+        members.append(Member(deputy.name, arc, state, cost, requirements, rules, free_start=free))
     weights = None if problem.weights is None else tuple(map(float, problem.weights))
     at_last_burn = problem.at == "last_burn" or isinstance(problem.cost, LeastTime)
     count = len(weights) if weights else problem.impulses
@@ -189,8 +203,6 @@ def _located(problem: Statement) -> tuple[Reference, list[tuple[Array, Array, Ru
         prefix = f"deputies[{index + 1}]." if problem.deputies else ""
         with within(f"{prefix}start"), np.errstate(all="ignore"):
             start = relative_start(problem, deputy.start, reference)
-            if has_free_parts(start):
-                raise InputError(", ".join(start.to_dict()), 'only a target can have "free" parts')
             mean, state = locate(start, *beginning, body, classical)
             check_orbit(start, mean, body.radius)
         if isinstance(deputy.target, Placement):
@@ -201,6 +213,8 @@ def _located(problem: Statement) -> tuple[Reference, list[tuple[Array, Array, Ru
             if isinstance(each, Waypoint):
                 stem = "time" if "time" in si(each) else "anomaly"
                 reference.inside(f"constraints.waypoints.{spelt(each, stem)}", si(each)[stem], stem == "time")
+            elif isinstance(each, Zone) and "from" in si(each):
+                reference.inside(f"constraints.{each.NAME}.{spelt(each, 'from')}", si(each)["from"], True)
             elif isinstance(each, Placement) or type(each) in COSTS.values():
                 raise InputError("constraints", f"{each!r} is a cost or a placement, not a constraint")
         with within("constraints"):

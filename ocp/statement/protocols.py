@@ -1,6 +1,6 @@
 """The four things that a user can write as a plain function, and the one form in which the planner sees them."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Protocol
 
@@ -10,7 +10,7 @@ from models.formula import Expression
 from ocp.statement.keys import Table
 from ocp.vocabulary.trajectory import Trajectory
 
-Role = Literal["cost", "target", "constraint"]
+Role = Literal["cost", "target", "constraint", "start"]
 _TARGET_TOLERANCE_M = 1e-3
 
 
@@ -51,12 +51,16 @@ class Force(Protocol):
 
 @dataclass(frozen=True)
 class Named:
-    """A constraint function with the name and unit to report, and the violation to tolerate in that unit."""
+    """A constraint function with the name and unit to report, and the violation to tolerate in that unit.
+
+    `convex` promises that the states which meet it are a convex set, and lets the bound include it.
+    """
 
     function: Constraint
     name: str
     unit: str = ""
     tolerance: float | None = None
+    convex: bool = False
 
     def __call__(self, trajectory: Trajectory, /) -> Expression:
         return self.function(trajectory)
@@ -123,10 +127,11 @@ class Part:
     tolerance: float | None = None
     convex: bool = False
     imposed: bool = True
+    parameters: tuple[str, ...] = ()  # The names of a user's function's numbers
     traces: dict[Hashable, Any] = field(default_factory=dict)
 
 
-def part_of(stated: Any, role: Role) -> Part:
+def part_of(stated: Any, role: Role, parameters: Mapping[str, float] | None = None) -> Part:
     """The planner's view of what a user stated."""
     head = stated, role, name_of(stated), unit_of(stated)
     if isinstance(stated, BuiltIn):
@@ -136,4 +141,6 @@ def part_of(stated: Any, role: Role) -> Part:
         )
     tolerance = stated.tolerance if isinstance(stated, Named) else None
     tolerance = tolerance or (_TARGET_TOLERANCE_M if role == "target" else None)
-    return Part(*head, lambda trajectory, _: stated(trajectory), tolerance=tolerance)
+    names, numbers = tuple(parameters or ()), tuple((parameters or {}).values())
+    convex = isinstance(stated, Named) and bool(stated.convex)
+    return Part(*head, lambda trajectory, _: stated(trajectory), numbers, None, tolerance, convex, parameters=names)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from models.formula import Array
 from ocp.statement.burn_constraints import Rules
+from ocp.statement.free_start import FreeStart
 from ocp.statement.protocols import Part
 from ocp.statement.reference import Reference
 
@@ -23,6 +24,7 @@ class Member:
     requirements: tuple[Part, ...]
     rules: Rules
     drift: Callable[[Array], Array] | None = None
+    free_start: FreeStart | None = None  # If given, `arc` and `state` are those with its free parts at zero.
 
     @property
     def target(self) -> Part | None:
@@ -52,10 +54,15 @@ class Task:
         return replace(self, members=members)
 
     def keeping(self, wanted: Callable[[int, Part], bool]) -> "Task":
-        """The same task with only some requirements."""
+        """The same task with only some requirements. A free start stays free."""
         return self.only(
             *(
-                replace(member, requirements=tuple(part for part in member.requirements if wanted(index, part)))
+                replace(
+                    member,
+                    requirements=tuple(
+                        part for part in member.requirements if part.role == "start" or wanted(index, part)
+                    ),
+                )
                 for index, member in enumerate(self.members)
             )
         )

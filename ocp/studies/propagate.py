@@ -20,7 +20,7 @@ from ocp.errors import InputError, OcpWarning
 from ocp.files.writing import PathLike, write_csv
 from ocp.statement.keys import Key
 from ocp.statement.orbit import resolve
-from ocp.statement.placements import locate
+from ocp.statement.placements import is_free, locate
 from ocp.statement.problem import Statement, fleet_of, relative_start, task_of
 from ocp.statement.reference import Reference
 from ocp.text import table
@@ -46,6 +46,8 @@ class Propagation:
         self.names = tuple(deputy.name for deputy in fleet_of(problem))
         self._reference = reference = task_of(problem).reference
         body, chief, self._chief_state = resolve(problem.chief, problem.earth, theory.map)
+        if any(is_free(deputy.start) for deputy in fleet_of(problem)):
+            raise InputError("start", 'has "free" parts, which only solving chooses; give numbers to propagate')
         starts = [
             locate(
                 relative_start(problem, deputy.start, reference),

@@ -79,6 +79,7 @@ class Symbols:
         self.burns: dict[int, Expression] = {}
         self.read: list[Reading | Variable | Absolute | Path] = []
         self.reads_others = False
+        self.parameters: dict[str, Expression] = {}
         self._known: dict[Hashable, Expression] = {}
 
     def reading(self, kind: Kind, member: int, anomaly: Expression | None, before: bool = False) -> Expression:

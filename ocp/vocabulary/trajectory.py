@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -11,40 +11,14 @@ from models.element_sets import ELEMENT_SETS
 from models.elements import equinoctial_to_classical
 from models.formations import to_relative_elements
 from models.formula import Expression
+from models.relative_motion import transition
 from models.secular import anomaly_at, coast_classical, time_at
-from models.vectors import Body, Classical
+from models.vectors import Classical
 from ocp.errors import InputError
+from ocp.text import suggestion
 from ocp.vocabulary.margins import margins
+from ocp.vocabulary.readings import Impulse, State
 from ocp.vocabulary.symbols import BURN_WIDTH, Absolute, Path, Symbols, stack
-
-
-@dataclass(frozen=True)
-class State:
-    """A deputy's RTN position and velocity about the chief, and when."""
-
-    position_m: Expression
-    velocity_m_s: Expression
-    anomaly_rad: Expression
-    time_s: Expression
-    _chief: Callable[[], Expression] = field(repr=False)
-    _body: Expression = field(repr=False)
-
-    @property
-    def altitude_m(self) -> Expression:
-        """The deputy's height above a sphere of the equatorial radius."""
-        from_centre = self.position_m + ca.vertcat(ca.norm_2(self._chief()[:3]), 0, 0)
-        return ca.norm_2(from_centre) - Body.of(self._body).radius
-
-
-@dataclass(frozen=True)
-class Impulse:
-    """A burn as symbols: the chief's true anomaly, the time, the RTN delta-v, its size and its weight."""
-
-    anomaly_rad: Expression
-    time_s: Expression
-    delta_v_m_s: Expression
-    size_m_s: Expression
-    weight: Expression
 
 
 class Trajectory:
@@ -71,7 +45,8 @@ class Trajectory:
             block = self._symbols.burns[self._index] = ca.MX.sym("burns", BURN_WIDTH * count)
             edges = [BURN_WIDTH * k + offset for k in range(count) for offset in (0, 1, 2, 5, 6)]
             fields = ca.vertsplit(block, [*edges, block.numel()]) if count else []
-            self._burns = tuple(Impulse(*fields[5 * k : 5 * k + 5]) for k in range(count))
+            own = (fields[5 * k : 5 * k + 5] for k in range(count))
+            self._burns = tuple(Impulse(*each, *[partial(self._state, each[0], True)]) for each in own)
         return self._burns
 
     @property
@@ -95,8 +70,11 @@ class Trajectory:
         self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
     ) -> State:
         """The relative state at a moment."""
-        moment, symbols = self._moment(anomaly_rad, anomaly_deg, time_s), self._symbols
-        position, velocity = ca.vertsplit(symbols.reading("state", self._index, moment), 3)
+        return self._state(self._moment(anomaly_rad, anomaly_deg, time_s))
+
+    def _state(self, moment: Expression, before: bool = False) -> State:
+        symbols = self._symbols
+        position, velocity = ca.vertsplit(symbols.reading("state", self._index, moment, before), 3)
         anomaly = self.final_anomaly_rad if moment is None else moment
 
         def chief() -> Expression:
@@ -120,21 +98,37 @@ class Trajectory:
         own = self._set.to_equinoctial(symbols.reading("elements", self._index, moment), symbols.body)
         return to_relative_elements(symbols.reading("anchor", self._index, moment), own, symbols.body)
 
+    def transition(self, from_s: Expression, to_s: Expression) -> Expression:
+        """The 6 x 6 matrix that carries a small change of the RTN position and velocity from one time to another."""
+        return transition(self.anomaly_at(from_s), self.anomaly_at(to_s), self._symbols.chief, self._symbols.body)
+
+    def parameter(self, name: str) -> Expression:
+        """One of the problem's `parameters`."""
+        known, key = self._symbols.parameters, str(name).strip().lower()
+        if key not in known:
+            hint = suggestion(key, known) if known else "give it in Problem(parameters={...})"
+            raise InputError("parameters", f"{name!r} is not one; {hint}")
+        return known[key]
+
     def always(
         self,
         condition: Callable[..., Expression],
         *,
         from_s: Expression = None,
         until_s: Expression = None,
-        beside: "Trajectory | None" = None,
+        beside: "Trajectory | Sequence[Trajectory] | None" = None,
     ) -> Expression:
         """Impose `condition(state)`, a comparison or a margin, at every moment. Return the result as it is.
 
-        With `beside`, the condition gets that deputy's state too. On a finished plan this is the least margin.
+        With `beside`, one deputy or a list, the condition gets their states as further arguments. On a finished plan
+        this is the least margin.
         """
         begin = self.initial_anomaly_rad if from_s is None else self.anomaly_at(from_s)
         end = self.final_anomaly_rad if until_s is None else self.anomaly_at(until_s)
-        return self._path(condition, [self] if beside is None else [self, beside], stack([begin, end]), False)
+        others = list(beside) if isinstance(beside, Sequence) else [] if beside is None else [beside]
+        if not all(isinstance(each, Trajectory) for each in others):
+            raise InputError("always", "beside must be one of trajectory.others, or a list of them")
+        return self._path(condition, [self, *others], stack([begin, end]), False)
 
     def after_any_failure(self, condition: Callable[[State], Expression], *, orbits: Expression) -> Expression:
         """Like `always`, on the coast that follows for `orbits` if any burn and all later ones fail."""

@@ -66,3 +66,51 @@ def test_own_formulation(script):
     assert dense_positions(plan)[:, 0].max() == pytest.approx(18e3, rel=1e-3)
     assert plan.cost == pytest.approx(sum(burn.size_m_s * (1 + burn.time_s / 86400) for burn in plan.burns))
     assert_arrives(plan)
+
+
+@pytest.mark.parametrize("name", ["docking", "station_keeping", "tetrahedron_arc", "balanced_fleet", "three_sigma"])
+def test_an_example_fits_in_thirty_lines(name):
+    assert len(Path(tetrahedron.__file__).with_name(f"{name}.py").read_text().splitlines()) < 30
+
+
+def test_docking(script):
+    plan, free = script("docking")
+    assert_arrives(plan)
+    r, t, n = dense_positions(plan).T
+    assert (np.hypot(r, n) + np.tan(np.radians(10)) * t).max() == pytest.approx(0, abs=2e-3)
+    states = plan.replay().relative_states(np.linspace(0, plan.final_time_s, 5000))
+    assert (np.linalg.norm(states[:, 3:], axis=1) + 1e-3 * states[:, 1]).max() == pytest.approx(0.03, abs=1e-4)
+    assert free.cost < plan.lower_bound_m_s < plan.cost
+
+
+def test_station_keeping(script):
+    plan, free = script("station_keeping")
+
+    def worst(plan):
+        positions = plan.replay().relative_states(np.linspace(0, 86400, 5000))[:, :3]
+        return (np.abs(positions - [0, -200, 0]) / [15, 30, 15]).max()
+
+    assert worst(plan) < 1.0002 < 2 < worst(free)
+
+
+def test_a_tetrahedron_over_an_arc(script):
+    plan, _ = script("tetrahedron_arc")
+    a, b, c = (dense_positions(plan, deputy, begin=21 * 3600) / 1e3 for deputy in range(3))
+    side = np.mean([np.linalg.norm(edge, axis=1) for edge in (a, b, c, b - a, c - b, a - c)], axis=0)
+    quality = 2**0.5 * np.linalg.det(np.stack((a, b, c), axis=1)) / side**3
+    assert quality.min() == pytest.approx(0.8, abs=1e-4)
+    assert 8.999 < side.min() < side.max() < 12.001
+
+
+def test_a_balanced_fleet(script):
+    plan, _ = script("balanced_fleet")
+    assert [deputy.total_delta_v_m_s for deputy in plan.deputies] == pytest.approx([plan.cost] * 3, rel=0.01)
+    assert plan.cost < 0.7 * max(each.total_delta_v_m_s for each in plan.problem.replace(fuel="total").solve().deputies)
+
+
+def test_three_sigma(script):
+    plan, _ = script("three_sigma")
+    nominal = plan.problem.replace(constraints=plan.problem.constraints[:1]).solve()
+    inside = [(each.disperse(20_000, size_percent=2).closest_m < 150).mean() for each in (plan, nominal)]
+    assert 0.0005 < inside[0] < 0.004  # Three sigma on one side is 0.00135.
+    assert inside[1] > 0.3

@@ -15,16 +15,14 @@ from typing import Any
 import numpy as np
 
 from ocp import limits
-from ocp.errors import InputError, NoPlanError, within
+from ocp.errors import InputError, NoPlanError
+from ocp.files.key_paths import assign
 from ocp.files.scenario import problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
-from ocp.files.tables import TABLE_KEYS
 from ocp.planner.solve import solve
-from ocp.statement.keys import find_key
 from ocp.statement.problem import Statement, require_targets
 from ocp.statement.protocols import Named, name_of
 from ocp.studies.compare import with_count
-from ocp.text import printable, suggestion
 
 COUNT = "impulses"
 RESULTS = (
@@ -38,40 +36,6 @@ RESULTS = (
     "miss_m_s",
     "reason",
 )
-_RIVAL_STEMS = ({"mean_anomaly", "true_anomaly"}, {"orbits", "duration"})
-
-Path = tuple[str | int, ...]
-
-
-def _path(key: str) -> Path:
-    """For example ("deputies", 1, "target", "roe_m", 0) for "deputies[2].target.roe_m[1]"."""
-    if not re.fullmatch(r"[a-z_]\w*(\.[a-z_]\w*|\[[1-9]\d{0,3}\])+", key, re.ASCII):
-        raise InputError(printable(key), "must be a table and a key, such as chief.e or deputies[2].target.rho_km")
-    return tuple(int(step) - 1 if step.isdigit() else step for step in re.findall(r"\w+", key))
-
-
-def _assign(scenario: dict[str, Any], key: str, value: Any) -> None:
-    """Set a key, in place of any other spelling or form of the same quantity."""
-    path = _path(key)
-    last = max(index for index, step in enumerate(path) if isinstance(step, str))
-    owner = next((step for step in reversed(path[:last]) if isinstance(step, str)), "")
-    if owner not in TABLE_KEYS:
-        raise InputError(key, f"is not in a table that can be swept; {suggestion(str(owner), TABLE_KEYS)}")
-    with within(str(owner)):
-        found = find_key(str(path[last]), TABLE_KEYS[str(owner)])
-    place: Any = scenario
-    try:
-        for step in path[:-1]:
-            place = place[step] if isinstance(step, int) else place.setdefault(step, {})
-        if isinstance(path[-1], int):
-            place[path[-1]]  # noqa: B018  (the entry must exist)
-        else:
-            stems = next((stems for stems in _RIVAL_STEMS if found.stem in stems), {found.stem})
-            for name in [name for name in place if find_key(name, TABLE_KEYS[str(owner)]).stem in stems]:
-                del place[name]
-        place[path[-1]] = value
-    except (LookupError, TypeError, AttributeError):
-        raise InputError(key, "the scenario has no such entry; lists count from 1") from None
 
 
 def _plain(value: Any) -> Any:
@@ -93,7 +57,7 @@ class Case:
         scenario = copy.deepcopy(self.scenario)
         for key, value in self.settings.items():
             if key != COUNT:
-                _assign(scenario, key, value)
+                assign(scenario, key, value)
         if COUNT in self.settings:
             burns = scenario.setdefault("burns", {})
             burns["count"] = len(burns["weights"]) if "weights" in burns else self.settings[COUNT]
@@ -147,7 +111,7 @@ class Grid:
             if key == COUNT:
                 self.axes[key] = [limits.whole_number(key, count, 1, limits.BURNS, "burns") for count in listed]
             else:
-                _assign(trial, key, listed[0])
+                assign(trial, key, listed[0])
 
     def __len__(self) -> int:
         return min(math.prod(map(len, self.axes.values())), 2**62)

@@ -130,6 +130,6 @@ def test_the_published_schema_is_current_and_agrees_with_the_reader():
     jsonschema.Draft7Validator.check_schema(schema)
     for text in [*example_texts().values(), NAMED, (reference.DATA / "format_1" / "every_table.toml").read_text()]:
         jsonschema.validate(tomllib.loads(text), schema)
-    for old, new in (("raan_deg", "rann_deg"), ("orbits = 1", "orbits = 0"), ("rho_km = 10", 'rho_km = "free"')):
+    for old, new in (("raan_deg", "rann_deg"), ("orbits = 1", "orbits = 0"), ("e = 0.8182", 'e = "free"')):
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate(tomllib.loads(HEO_TEXT.replace(old, new)), schema)

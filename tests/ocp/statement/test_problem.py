@@ -54,7 +54,7 @@ def test_mean_differences_are_exact_without_j2():
         (lambda: HOP.replace(cost=ocp.SumOfSquares()).solve(), "burns.count"),
         (lambda: HOP.replace(constraints=ocp.KeepOut(radius_m=1)), "must be a list"),
         (lambda: HOP.replace(constraints=[ocp.SumOfNorms()]), "not a constraint"),
-        (lambda: HOP.replace(start=ocp.Formation(rho_km="free")), "only a target"),
+        (lambda: HOP.replace(start=ocp.Formation(rho_km="free")).propagate(), "only solving chooses"),
         (lambda: HOP.replace(target=at_rest(0, 3e9, 0)), "target.position_m"),
         (lambda: HOP.replace(target=None).solve(), "target: is missing"),
         (lambda: HOP.solve(0), "burns.count"),

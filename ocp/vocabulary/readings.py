@@ -1,0 +1,79 @@
+"""What a function sees of a deputy at one moment, and of one burn."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import casadi as ca
+
+from models.formula import Expression, cached
+from models.frames import relative_to_eci, rtn_axes
+from models.vectors import Body
+
+
+@dataclass(frozen=True)
+class State:
+    """A deputy's RTN position and velocity about the chief, and when. The rest is worked out if it is read."""
+
+    position_m: Expression
+    velocity_m_s: Expression
+    anomaly_rad: Expression
+    time_s: Expression
+    _read_chief: Callable[[], Expression] = field(repr=False)
+    _body: Expression = field(repr=False)
+
+    @cached
+    def _chief(self) -> Expression:
+        return self._read_chief()
+
+    @cached
+    def _inertial(self) -> Expression:
+        return relative_to_eci(self._chief, ca.vertcat(self.position_m, self.velocity_m_s))
+
+    @property
+    def chief_position_m(self) -> Expression:
+        """The chief's ECI position."""
+        return self._chief[:3]
+
+    @property
+    def chief_velocity_m_s(self) -> Expression:
+        """The chief's ECI velocity."""
+        return self._chief[3:]
+
+    @property
+    def eci_position_m(self) -> Expression:
+        """The deputy's ECI position."""
+        return self._inertial[:3]
+
+    @property
+    def eci_velocity_m_s(self) -> Expression:
+        """The deputy's ECI velocity."""
+        return self._inertial[3:]
+
+    @property
+    def to_rtn(self) -> Expression:
+        """The 3 x 3 matrix that turns an ECI vector into the chief's RTN."""
+        return rtn_axes(self._chief)
+
+    @property
+    def altitude_m(self) -> Expression:
+        """The deputy's height above a sphere of the equatorial radius."""
+        from_centre = self.position_m + ca.vertcat(ca.norm_2(self.chief_position_m), 0, 0)
+        return ca.norm_2(from_centre) - Body.of(self._body).radius
+
+
+@dataclass(frozen=True)
+class Impulse:
+    """A burn as symbols: the chief's true anomaly, the time, the RTN delta-v, its size and its weight."""
+
+    anomaly_rad: Expression
+    time_s: Expression
+    delta_v_m_s: Expression
+    size_m_s: Expression
+    weight: Expression
+    _state_before: Callable[[], State] = field(repr=False)
+
+    @cached
+    def delta_v_eci_m_s(self) -> Expression:
+        """The delta-v in ECI."""
+        state = self._state_before()
+        return rtn_axes(ca.vertcat(state.eci_position_m, state.eci_velocity_m_s)).T @ self.delta_v_m_s
