@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.patches import Ellipse
 
 from models.formula import Array
 from ocp.files.writing import PathLike
@@ -27,7 +27,7 @@ from ocp.plots.style import (
     legend_below,
     length_unit,
 )
-from ocp.statement.path_constraints import KeepOut, PassiveSafety
+from ocp.statement.path_constraints import Obstacle
 from ocp.text import counted
 
 PLANES = ((1, 0), (1, 2), (2, 0))
@@ -68,10 +68,11 @@ class Views:
             for number, position in enumerate(positions / self._scale, 1):
                 panel.annotate(str(number), tuple(position[list(plane)]), xytext=(5, 4), textcoords="offset points")
 
-    def sphere(self, radius: float, label: str) -> None:
-        """The outline of a sphere about the chief."""
-        for panel in self.planes:
-            panel.add_patch(Circle((0, 0), radius / self._scale, color=RED, alpha=0.15, linewidth=0, label=label))
+    def ellipsoid(self, semi_axes: Sequence[float], label: str) -> None:
+        """The outline of an ellipsoid about the chief."""
+        for panel, plane in zip(self.planes, PLANES):
+            width, height = (2 * semi_axes[axis] / self._scale for axis in plane)
+            panel.add_patch(Ellipse((0, 0), width, height, color=RED, alpha=0.15, linewidth=0, label=label))
 
 
 def _tracks(flight: TruthFlight, index: int) -> list[Array]:
@@ -110,8 +111,9 @@ def plot_transfer(plan: Record, flight: TruthFlight, path: PathLike | None) -> F
             views.draw(burns, color=RED if alone else "black", marker="^", linestyle="", label="burn")
             if alone:
                 views.number(burns)
-        for radius in {each.radius_m for each in plan.problem.constraints if isinstance(each, KeepOut | PassiveSafety)}:
-            views.sphere(radius, "keep-out sphere")
+        obstacles = [each for each in plan.problem.constraints if isinstance(each, Obstacle)]
+        for semi_axes in {each.semi_axes_m or (each.radius_m,) * 3 for each in obstacles}:
+            views.ellipsoid(semi_axes, "keep-out")
         count = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
         figure.suptitle(f"Truth replay: {count}, {plan.total_delta_v_m_s:.5g} m/s, miss {plan.miss}")
         legend_below(figure, views.planes[0], columns=4)

@@ -172,7 +172,7 @@ def test_ellipsoids():
     assert min(np.linalg.norm(each / axes, axis=1).min() for each in coasts) == pytest.approx(1, abs=1e-3)
 
 
-def test_the_new_keys_of_a_file(tmp_path):
+def test_the_new_keys_of_a_file(tmp_path, run):
     text = """
     chief = { a_km = 6978, e = 0.001, i_deg = 51.6 }
     start = { position_m = [0, -300, 0], velocity_m_s = [0, 0, 0] }
@@ -192,8 +192,8 @@ def test_the_new_keys_of_a_file(tmp_path):
         ocp.Box(half_size_m=[1000] * 3),
         ocp.Corridor(axis=[0, -1, 0], half_angle_deg=80, until_s=300),
     }
-    problem.solve().save(tmp_path / "plan.json")
-    assert ocp.load_plan(tmp_path / "plan.json").problem == problem
+    assert run("solve", "case.toml", "--out", "out").code == 0
+    assert ocp.load_plan(tmp_path / "out" / "plan.json").problem == problem
 
 
 @pytest.mark.parametrize(
