@@ -21,12 +21,15 @@ _LONGEST_MOVE = 0.4  # Of a radian, or of a shorter window
 class Moving:
     """A `Freedom` in which each burn moves against its own stiffness, which grows when it turns back."""
 
-    def __init__(self, start: Linearisation) -> None:
+    def __init__(self, start: Linearisation, stiffness: float = 1.0) -> None:
         burns = start.burns
         # Burns that share an arc can move only by a part of their spacing before the linearisation fails.
         spacing = np.ptp(burns.anomalies) / (burns.most - 1) / start.angle if burns.most > 1 else math.inf
         crowded = any(map(len, start.planes.values())) and spacing > 0
-        self._stiffness, self._moves = np.full(len(burns), max(1.0, crowded and 2.0 / spacing)), np.zeros(len(burns))
+        self._stiffness, self._moves = (
+            np.full(len(burns), max(stiffness, crowded and 2.0 / spacing)),
+            np.zeros(len(burns)),
+        )
 
     def step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> tuple[Outcome, Burns, Array]:
         burns, boxes = linear.burns, linear.boxes
@@ -67,8 +70,10 @@ class Moving:
         return steady > 0 and found.mending(found.linear) < 3 * precision
 
 
-def descents(task: Task, burns: Burns, precision: float, sided: bool = False) -> list[Iterator[Iterate]]:
+def descents(
+    task: Task, burns: Burns, precision: float, sided: bool = False, stiffness: float = 1.0
+) -> list[Iterator[Iterate]]:
     """Runs from some burns to a local optimum with as many: one, or if `sided` one for each side of an obstacle."""
     start = roughly(task, burns)
     starts = [] if start is None else [start, *(path_detours(start) if sided else ())]
-    return [successive(each, Moving(each), precision) for each in starts]
+    return [successive(each, Moving(each, stiffness), precision) for each in starts]

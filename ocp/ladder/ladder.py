@@ -125,6 +125,8 @@ class Ladder:
                 found += as_it_is if self._is_enough(as_it_is) else moves.descended(seeds)
                 if self._is_enough(found):
                     break
+            lost = self._is_fuel and not any(each.feasible and each.cost < 1.05 * route.cost for each in found)
+            found += moves.held(seeds[0]) if lost and route.feasible and moves.has_paths else []
             self._tops[key] = best(found)[:1]
         return self._tops[key]
 

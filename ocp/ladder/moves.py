@@ -23,6 +23,7 @@ from ocp.statement.task import Task
 
 MODEST = 6  # Burns: one for each terminal condition is enough where nothing else binds.
 _SMALL = 0.01
+_HELD = 1e3
 _ROUNDS = (2, 4, 0.3), (2, 3, 0.02), (2, 2, 0.002)
 _ROUNDS_ON_PATHS = (2, 6, 0.5), (2, 4, 0.15), (3, 2, 0.02)
 
@@ -53,6 +54,10 @@ class Candidate:
 def best(candidates: Iterable[Candidate]) -> list[Candidate]:
     """Distinct candidates, best first."""
     return sorted(dict.fromkeys(candidates), key=lambda each: each.rank)
+
+
+def _candidates(ends: Iterable[Iterate]) -> list[Candidate]:
+    return [Candidate(each.burns, each.cost, each.is_feasible, each.linear.violation, each) for each in ends]
 
 
 class Moves:
@@ -114,7 +119,11 @@ class Moves:
         runs += [run for seed in sided for run in descents(self.task, self.fitted(seed), precision, sided=True)]
         rounds, sharing = _ROUNDS_ON_PATHS if self.has_paths else _ROUNDS, self.sharing if to_beat < math.inf else 1
         ends = tournament(runs, [(steps, kept, slack / sharing) for steps, kept, slack in rounds], to_beat)
-        return [Candidate(each.burns, each.cost, each.is_feasible, each.linear.violation, each) for each in ends]
+        return _candidates(ends)
+
+    def held(self, seed: Burns) -> list[Candidate]:
+        """The descent with firing points that hardly move at first, for a valley too narrow for the usual steps."""
+        return _candidates(tournament(descents(self.task, self.fitted(seed), 3e-4, stiffness=_HELD), []))
 
     def lowered(self, above: Candidate, count: int) -> list[Candidate]:
         """Merge neighbours until `count` burns are left."""
