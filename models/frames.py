@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from models.formula import Expression, formula
+from models.formula import Array, Expression, formula
 
 
 @formula(6)
@@ -37,3 +37,10 @@ def relative_to_eci(chief: Expression, relative: Expression) -> Expression:
 def kick(state: Expression, delta_v_rtn: Expression) -> Expression:
     """The state after a physical burn, given in the satellite's own RTN just before it."""
     return ca.vertcat(state[:3], state[3:] + rtn_axes(state).T @ delta_v_rtn)
+
+
+def turned_by(matrix: Array | None, states: Array, back: bool = False) -> Array:
+    """Positions and velocities in the axes that a 3 x 3 matrix leads to, or `back` from them. None leaves them be."""
+    if matrix is None:
+        return states
+    return (states.reshape(-1, 3) @ (matrix if back else matrix.T)).reshape(states.shape)

@@ -8,6 +8,7 @@ from ocp.files.opm import read_opm
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares
+from ocp.statement.environment import Environment, Firing, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
@@ -18,6 +19,7 @@ from ocp.statement.zones import Box, Corridor
 from ocp.studies.compare import Comparison
 from ocp.studies.disperse import Dispersion
 from ocp.studies.propagate import Propagation
+from ocp.studies.simulate import fly
 from ocp.studies.sweep.sweep import Sweep, sweep
 from ocp.vocabulary.readings import State
 from ocp.vocabulary.trajectory import Trajectory

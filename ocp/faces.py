@@ -1,14 +1,12 @@
 """`Problem`, `Plan`, `Program` and `Replay`: plain values from below, with the verbs that users call on them."""
 
 import json
-import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from models.formula import Array, cached
@@ -22,9 +20,11 @@ from ocp.files.scenario import problem_from, read_scenario
 from ocp.files.writing import PathLike, write_text
 from ocp.planner.open_program import OpenProgram
 from ocp.planner.solve import Solver, solve, working
+from ocp.plans.elsewhere import contributions, moved
 from ocp.plans.record import Miss, Record, index_of
 from ocp.plans.replay import evaluate, fly_again, measured, miss_of
 from ocp.plans.report import describe
+from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force
 from ocp.statement.settings import ipopt_options_from
@@ -88,9 +88,22 @@ class Plan(Record):
 
     problem: Problem
 
-    def replay(self, burns: Literal["physical", "mean"] = "physical") -> "Replay":
-        """Fly the plan in the truth simulator. "mean" adds each delta-v to the mean velocity, as the paper does."""
-        return Replay(self, burns)
+    def replay(
+        self,
+        burns: Literal["physical", "mean"] = "physical",
+        *,
+        environment: Environment | None = None,
+        chief_spacecraft: Spacecraft | None = None,
+        spacecraft: Spacecraft | None = None,
+        epoch: str | None = None,
+    ) -> "Replay":
+        """Fly the plan in the truth simulator. "mean" adds each delta-v to the mean velocity, as the paper does.
+
+        An environment or a spacecraft replaces the plan's own. `epoch` dates t = 0 if the scenario does not.
+        """
+        sky = {"environment": environment, "chief_spacecraft": chief_spacecraft, "spacecraft": spacecraft}
+        sky = {name: each for name, each in sky.items() if each is not None}
+        return Replay(moved(self, epoch, **sky) if sky or epoch else self, burns)
 
     def evaluate(self, function: Any, deputy: str | None = None) -> Any:
         """A function of the trajectory, measured on the truth replay. A comparison gives its margin."""
@@ -213,6 +226,11 @@ class Replay:
         """The worst miss of any deputy."""
         return miss_of(self._flight)
 
+    def contributions(self) -> dict[str, float]:
+        """How far each force of the environment, and then the thruster, moves the arrival from J2's, in metres."""
+        with working("flying each force"):
+            return contributions(self._source)
+
     def chief_states(self, times_s: ArrayLike) -> Array:
         """Rows of the chief's ECI position and velocity."""
         return self._flight.chief.coast_states(0, self._checked(times_s))
@@ -226,11 +244,7 @@ class Replay:
         return eci_to_relative(self.chief_states(times_s), self.eci_states(times_s, deputy))
 
     def _checked(self, times_s: ArrayLike) -> Array:
-        times = np.asarray(times_s, dtype=float)
-        longest = 2 * limits.ORBITS * math.tau / self._flight.task.reference.mean_motion
-        if not (times.size and np.all((times >= 0) & (times <= longest))):
-            raise InputError("times_s", f"must be one or more times from 0 to {longest:.3g} s")
-        return times
+        return limits.times_within(times_s, self._flight.task.reference.mean_motion)
 
     def evaluate(self, function: Any, deputy: str | None = None) -> Any:
         """A function of the trajectory, as a number or an array. A comparison gives its margin."""

@@ -1,5 +1,8 @@
 """The largest inputs accepted. docs/scenarios.md lists them."""
 
+import math
+from typing import Any
+
 from ocp.errors import InputError
 
 FILE_BYTES = 8_000_000
@@ -29,3 +32,13 @@ def whole_number(key: str, value: object, least: int, limit: int, what: str) -> 
         raise InputError(key, f"must be a whole number, {least} or more, not {value!r}")
     check(key, value.__index__(), limit, what)
     return value.__index__()
+
+
+def times_within(times_s: Any, mean_motion: float) -> Any:
+    """An array of times that a flight can reach."""
+    import numpy as np
+
+    times, longest = np.asarray(times_s, dtype=float), 2 * ORBITS * math.tau / mean_motion
+    if not (times.size and np.all((times >= 0) & (times <= longest))):
+        raise InputError("times_s", f"must be one or more times from 0 to {longest:.3g} s")
+    return times

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from models.formula import Array
-from models.frames import kick
-from models.truth.integrator import Integrator, gravity_integrator
+from models.frames import kick, rtn_axes
+from models.truth.integrator import Stepper, gravity_integrator
+from models.truth.push import Push, Thruster
 from models.vectors import Gravity
 
 Kick = Callable[[Array, Array], Array]  # (ECI state, RTN impulse) -> ECI state
@@ -16,11 +18,15 @@ Kick = Callable[[Array, Array], Array]  # (ECI state, RTN impulse) -> ECI state
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """`coasts[k]` holds the integrator's rows of (time, ECI state) after k burns."""
+    """`coasts[k]` holds the integrator's rows of (time, ECI state) after k burns.
+
+    With a thruster, it begins where the k-th firing does, and `pushes[k]` holds that firing.
+    """
 
     coasts: tuple[Array, ...]
     earth: Gravity
-    integrator: Integrator
+    integrator: Stepper
+    pushes: Array | None = None
     _onward: dict[int, Array] = field(default_factory=dict)  # Coasts that were flown on past their end
 
     @property
@@ -40,22 +46,37 @@ class Flight:
         """
         times = np.asarray(times, dtype=float)
         if np.isscalar(fired) and times.max(initial=0) <= (nodes := self.coasts[fired])[-1, 0]:  # type: ignore[call-overload]
-            return self._step(nodes[np.maximum(nodes[:, 0].searchsorted(times, side="right") - 1, 0)], times)
+            return self._step(nodes[np.maximum(nodes[:, 0].searchsorted(times, side="right") - 1, 0)], times, fired)
         fired = np.broadcast_to(fired, times.shape)
         coasts = [self._onward.get(count, coast) for count, coast in enumerate(self.coasts)]
         ends = np.array([coast[-1, 0] for coast in coasts])
         for count in set(fired[times > ends[fired] + 1.0].tolist()):
             last, until = coasts[count][-1], float(times[fired == count].max())
-            onward = self.integrator.coast(last[1:], last[0], until, self.earth)
+            onward = self.integrator.coast(last[1:], last[0], until, self.earth, self._push(count))
             coasts[count] = self._onward[count] = np.concatenate((coasts[count], onward[1:]))
         nodes, lengths = np.concatenate(coasts), [len(coast) for coast in coasts]
         order = np.repeat(np.arange(len(coasts)), lengths) + 1j * nodes[:, 0]  # By coast, then by time
         first = np.cumsum([0, *lengths])[fired]
-        return self._step(nodes[np.maximum(order.searchsorted(fired + 1j * times, side="right") - 1, first)], times)
+        return self._step(
+            nodes[np.maximum(order.searchsorted(fired + 1j * times, side="right") - 1, first)], times, fired
+        )
 
-    def _step(self, previous: Array, times: Array) -> Array:
-        steps = (times - previous[..., 0]).reshape(-1, 1)
-        return self.integrator.step.rows(previous.reshape(-1, 7), steps, np.array(self.earth)).reshape(*times.shape, 6)
+    def _push(self, fired: Any) -> Array | None:
+        return None if self.pushes is None else self.pushes[fired]
+
+    def _step(self, previous: Array, times: Array, fired: Any) -> Array:
+        nodes, steps = previous.reshape(-1, 7), (times - previous[..., 0]).ravel()
+        return self.integrator.advance(nodes, steps, self.earth, self._push(np.ravel(fired))).reshape(*times.shape, 6)
+
+    def firings(self) -> list[Push]:
+        """Empty for impulses."""
+        return [] if self.pushes is None else [Push(*row) for row in self.pushes[1:].tolist()]
+
+    def states_before(self, times: Array) -> Array:
+        """The state at each burn's time, had that burn not been made."""
+        if self.pushes is None:
+            return np.array([coast[-1, 1:] for coast in self.coasts[:-1]]).reshape(-1, 6)
+        return self.coast_states(np.arange(len(times)), times)
 
 
 def fly(
@@ -64,7 +85,7 @@ def fly(
     earth: Gravity | Array,
     burn_times: Sequence[float] | Array = (),
     impulses: Sequence[Array] | Array = (),
-    integrator: Integrator | None = None,
+    integrator: Stepper | None = None,
     apply_burn: Kick = kick,
 ) -> Flight:
     """Fly an ECI state from t = 0 to `end`, with RTN impulses at ordered times."""
@@ -75,3 +96,33 @@ def fly(
         state, now = apply_burn(coasts[-1][-1, 1:], impulse), time
     coasts.append(integrator.coast(state, now, end, earth))
     return Flight(tuple(coasts), earth, integrator)
+
+
+def fly_pushes(
+    state: Array, end: float, earth: Gravity, integrator: Stepper, mass: float, pushes: Sequence[Push]
+) -> Flight:
+    """Fly an ECI state from t = 0 to `end`, through ordered firings."""
+    rows, coasts = np.array([Push(mass), *pushes], dtype=float), []
+    for row, until in zip(rows, [*(push.start for push in pushes), end]):
+        coasts.append(integrator.coast(state, Push(*row).start, until, earth, row))
+        state = coasts[-1][-1, 1:]
+    return Flight(tuple(coasts), earth, integrator, rows)
+
+
+def fly_thruster(
+    state: Array, end: float, earth: Gravity, integrator: Stepper, thruster: Thruster, times: Array, impulses: Array
+) -> Flight:
+    """Fly each RTN impulse as a firing of the same delta-v, centred on its time as far as there is room."""
+    pushes, coasts = [last := Push(thruster.mass)], []
+    for time, impulse in zip(times, impulses, strict=True):
+        size, mass = float(np.linalg.norm(impulse)), last.mass - last.propellant
+        duration, direction = thruster.duration(mass, size), impulse / size if size else np.eye(3)[1]
+        start = max(min(time - duration / 2, end - duration), last.start + last.duration)
+        coasts.append(integrator.coast(state, last.start, start, earth, np.array(last)))
+        state = coasts[-1][-1, 1:]
+        if not thruster.in_rtn:
+            direction = direction @ rtn_axes(integrator.coast(state, start, time, earth, np.array(last))[-1, 1:])
+        flow, (x, y, z) = thruster.force / thruster.exhaust, direction
+        pushes.append(last := Push(mass, start, duration, thruster.force, flow, x, y, z, thruster.in_rtn))
+    coasts.append(integrator.coast(state, last.start, end, earth, np.array(last)))
+    return Flight(tuple(coasts), earth, integrator, np.array(pushes, dtype=float))

@@ -26,7 +26,13 @@ def energy(state: Expression, earth: Expression) -> Expression:
     return ca.sumsqr(state[3:]) / 2 - mu * ca.sqrt(inverse_squared) * (1 - oblate)
 
 
-def drag(position: Expression, velocity: Expression, density: Expression, ballistic: Expression) -> Expression:
+def drag(
+    position: Expression,
+    velocity: Expression,
+    density: Expression,
+    ballistic: Expression,
+    spin: Expression = (0, 0, EARTH_ROTATION_RAD_S),
+) -> Expression:
     """Drag in air that turns with the Earth; `ballistic` is Cd A / m in m^2/kg."""
-    airspeed = velocity - EARTH_ROTATION_RAD_S * ca.vertcat(-position[1], position[0], 0)
+    airspeed = velocity - ca.cross(ca.vertcat(spin[0], spin[1], spin[2]), position)
     return -0.5 * density * ballistic * ca.norm_2(airspeed) * airspeed

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
@@ -14,14 +15,14 @@ from models.vectors import Gravity
 Acceleration = Callable[[Expression, Expression, Expression], Expression]  # (time, position, velocity)
 
 _STEPS_PER_CALL = 16
-_energy = Formula(energy, (6, 3))
+energy_of = Formula(energy, (6, 3))
 
 
 class FlightError(ValueError):
     """A trajectory that cannot be flown."""
 
 
-def _step_length(state: Expression, mu: Expression) -> Expression:
+def step_length(state: Expression, mu: Expression) -> Expression:
     """The time in which a circular orbit at this radius turns 0.115 (1 - e)^0.31 rad.
 
     The two figures keep the error under a millimetre for ten orbits up to e = 0.9.
@@ -32,7 +33,7 @@ def _step_length(state: Expression, mu: Expression) -> Expression:
     return 0.115 * ca.fmax(1 - e, 1e-3) ** 0.31 * ca.sqrt(radius**3 / mu)
 
 
-def _increment(node: Expression, h: Expression, earth: Expression, extra: Acceleration | None) -> Expression:
+def increment(node: Expression, h: Expression, earth: Expression, extra: Acceleration | None) -> Expression:
     """The change of state in one Runge-Kutta step, then the work that the further acceleration does.
 
     In Nystrom's form, stage velocities cost nothing when no force needs them.
@@ -53,43 +54,66 @@ def _increment(node: Expression, h: Expression, earth: Expression, extra: Accele
     return ca.vertcat(moved, sped, work)
 
 
+def restored(state: Expression, level: Expression, change: Expression, earth: Expression) -> Expression:
+    """The state after an `increment`, and its energy.
+
+    An error of energy would drift along the track ever after, so the speed is made to fit (Nacozy 1971).
+    """
+    moved, level = state + change[:6], level + change[6]
+    return ca.vertcat(moved[:3], moved[3:] * (1 + (level - energy(moved, earth)) / ca.sumsqr(moved[3:])), level)
+
+
+def check_nodes(nodes: Array, earth: Gravity) -> Array:
+    """Rows of (time, ECI state), unless one is underground or not finite."""
+    grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= earth.radius**2)
+    if grounded.any():
+        first = grounded.argmax()
+        if np.isfinite(nodes[first]).all():
+            raise FlightError(f"the trajectory hits the Earth at t = {nodes[first, 0]:.0f} s")
+        raise FlightError(f"the acceleration is not finite after t = {nodes[max(first - 1, 0), 0]:.0f} s")
+    return nodes
+
+
+class Stepper(Protocol):
+    """What flies one satellite. Only one that was made for a thruster takes a `Push`."""
+
+    def coast(self, state: Array, start: float, end: float, earth: Gravity, push: Array | None = None) -> Array: ...
+
+    def advance(self, nodes: Array, durations: Array, earth: Gravity, pushes: Array | None = None) -> Array: ...
+
+
 class Integrator:
     """Flies one satellite under J2 gravity and, optionally, a further acceleration."""
 
     def __init__(self, extra: Acceleration | None = None) -> None:
-        self._increment = Formula(lambda node, h, earth: _increment(node, h, earth, extra), (7, 1, 3))
+        self._increment = Formula(lambda node, h, earth: increment(node, h, earth, extra), (7, 1, 3))
         self.step = Formula(lambda node, h, earth: node[1:] + self._increment(node, h, earth)[:6], (7, 1, 3))
         with CASADI_LOCK:
             self._run = self._compile_run()
 
-    def coast(self, state: Array, start: float, end: float, earth: Gravity) -> Array:
+    def coast(self, state: Array, start: float, end: float, earth: Gravity, push: Array | None = None) -> Array:
         """Rows of (time, ECI state) at every step from `start` to `end`, both included."""
         chunks = [np.concatenate(([start], state))[None]]
-        carried = np.concatenate((chunks[0][0], [_energy(state, earth), end], earth))[None]
+        carried = np.concatenate((chunks[0][0], [energy_of(state, earth), end], earth))[None]
         while carried[0, 0] < end:
             steps = self._run(carried).reshape(-1, 8)
             carried[0, :8] = steps[-1]
             chunks.append(steps[:, :7])
             if not steps[-1, 1:4] @ steps[-1, 1:4] > earth.radius**2 / 4:  # Steps would shrink without end.
                 break
-        nodes = np.concatenate(chunks)
-        grounded = ~((nodes[:, 1:4] ** 2).sum(axis=1) >= earth.radius**2)
-        if grounded.any():
-            first = grounded.argmax()
-            if np.isfinite(nodes[first]).all():
-                raise FlightError(f"the trajectory hits the Earth at t = {nodes[first, 0]:.0f} s")
-            raise FlightError(f"the acceleration is not finite after t = {nodes[max(first - 1, 0), 0]:.0f} s")
+        nodes = check_nodes(np.concatenate(chunks), earth)
         return nodes[: np.searchsorted(nodes[:, 0], end) + 1]
+
+    def advance(self, nodes: Array, durations: Array, earth: Gravity, pushes: Array | None = None) -> Array:
+        """The states one step on from rows of (time, ECI state)."""
+        return self.step.rows(nodes, durations[:, None], np.array(earth))
 
     def _compile_run(self) -> Kernel:
         carried, fixed = ca.SX.sym("carried", 8), ca.SX.sym("fixed", 4)
         time, state, end, earth = carried[0], carried[1:7], fixed[0], fixed[1:]
-        arrival = ca.fmin(time + _step_length(state, Gravity.of(earth).mu), end)
+        arrival = ca.fmin(time + step_length(state, Gravity.of(earth).mu), end)
         change = self._increment(carried[:7], arrival - time, earth)
-        moved, level = state + change[:6], carried[7] + change[6]
-        # An error of energy would drift along the track ever after, so restore it (Nacozy 1971).
-        restored = moved[3:] * (1 + (level - energy(moved, earth)) / ca.sumsqr(moved[3:]))
-        step = ca.Function("step", [carried, fixed], [ca.vertcat(arrival, moved[:3], restored, level)])
+        step = ca.Function("step", [carried, fixed], [ca.vertcat(arrival, restored(state, carried[7], change, earth))])
         packed = ca.MX.sym("packed", 12)
         return Kernel(ca.Function("run", [packed], [ca.vec(step.mapaccum(_STEPS_PER_CALL)(packed[:8], packed[8:]))]))
 

@@ -28,6 +28,7 @@ PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.json", help="A plan that
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write files and figures into this folder.")]
 Refine = Annotated[bool, typer.Option(help="Correct plans against the truth simulator.")]
+Epoch = Annotated[str | None, typer.Option(metavar="DATE", help="The date of t = 0, if the scenario has none.")]
 _COUNTS_HELP = "Burn counts, such as 2-6 or 2,4."
 
 
@@ -118,13 +119,23 @@ def replay(
     burns: Annotated[
         str, typer.Option(metavar="KIND", help="physical, or mean for the paper's mean-velocity burns.")
     ] = "physical",
+    environment: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fly under this file's [environment] and spacecraft.")
+    ] = None,
+    epoch: Epoch = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Fly a saved or edited plan, with no solving."""
+    from ocp.files.scenario import read_sky
+    from ocp.plans.report import describe_contributions
+
     outputs = Outputs(out, file, "replayed.json", "transfer.png")
-    flown = ocp.load_plan(file).replay(burns.lower())  # type: ignore[arg-type]
-    _show(flown.plan, as_json)
+    sky = read_sky(environment) if environment else {}
+    flown = ocp.load_plan(file).replay(burns.lower(), epoch=epoch, **sky)  # type: ignore[arg-type]
+    added = flown.contributions() if sky or flown.plan.problem.environment else {}
+    text = f"{flown.plan}\n\n{describe_contributions(added)}" if added else flown.plan
+    _show(text, as_json, lambda: flown.plan.to_dict() | ({"contributions_m": added} if added else {}))
     outputs.write("replayed.json", flown.plan.save)
     outputs.write("transfer.png", flown.plot)
 
@@ -240,9 +251,7 @@ def export(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")] = Path("export"),
     formats: Annotated[str, typer.Option("--format", metavar="KINDS", help="Any of opm, oem and csv.")] = "opm,oem,csv",
     step_s: Annotated[float, typer.Option(metavar="SECONDS", help="The longest time between states.")] = 60.0,
-    epoch: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The date of t = 0, if the scenario has none.")
-    ] = None,
+    epoch: Epoch = None,
     mass_kg: Annotated[
         float | None, typer.Option(metavar="MASS", help="Each deputy's initial mass, for the OPM.")
     ] = None,

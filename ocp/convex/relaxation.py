@@ -110,7 +110,10 @@ class Relaxation:
         reference = self.task.reference
         span, tables = reference.last - reference.first, self.on_tables
         share = tables.burns.total / (reference.mean_motion * reference.chief.a) * max(span, 1 / span)
-        return not reference.forces and 2 * share * np.abs(tables.outcome.multipliers).max(initial=1) < _LINEAR
+        return (
+            not reference.around.is_perturbed
+            and 2 * share * np.abs(tables.outcome.multipliers).max(initial=1) < _LINEAR
+        )
 
     @property
     def is_linear(self) -> bool:

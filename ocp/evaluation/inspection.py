@@ -49,6 +49,8 @@ class Inspection(Values):
 
     def _excesses(self, each: PartValues) -> tuple[float, float]:
         self.scanned()
+        if each.taken and not each.part.imposed and self.flight is self.flight.model:
+            return 0.0, 0.0  # Its bounds come from the true flight, which the model does not follow closely enough.
         ratios, equal = each.rows / self.tolerances(each, each.trace.reported), each.trace.equal
         if np.isnan(ratios).any():
             return np.inf, np.inf

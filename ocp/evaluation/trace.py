@@ -144,7 +144,12 @@ class Trace:
     """
 
     def __init__(self, task: Task, member: int, part: Part, counts: Sequence[int]) -> None:
-        symbols = Symbols([each.name for each in task.members], counts, task.reference.classical)
+        symbols = Symbols(
+            [each.name for each in task.members],
+            counts,
+            task.reference.classical,
+            lambda time: task.reference.sun(time),
+        )
         numbers = ca.MX.sym("numbers", len(part.numbers))
         symbols.parameters = {name: numbers[index] for index, name in enumerate(part.parameters)}
         columns = _columns(part, Trajectory(symbols, member), numbers)

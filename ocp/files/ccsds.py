@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from models.formula import Array
+from models.truth.push import STANDARD_GRAVITY
 from ocp.plans.record import Burn
+from ocp.statement.environment import Spacecraft
 from ocp.statement.epochs import Epoch
 
 ORIGINATOR = "ORIGINATOR = formation-ocp"
-_STANDARD_GRAVITY = 9.80665
 _LONGEST_NAME = 200  # A line may have 254 characters.
 
 
@@ -57,31 +58,37 @@ def opm_lines(
     name: str,
     state: Sequence[float],
     burns: Sequence[Burn],
+    craft: Spacecraft | None,
     mass_kg: float | None,
     isp_s: float | None,
 ) -> Iterator[str]:
-    """The state at t = 0, before any burn, and each burn as an impulsive manoeuvre in RTN."""
+    """The state at t = 0, before any burn, and each burn as a manoeuvre: an impulse in RTN, or its firing."""
     yield from setting.header("OPM")
     yield from setting.metadata(name)
     yield f"EPOCH = {setting.epoch.after(0)}"
     for keyword, value in zip(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), state):
         yield f"{keyword} = {_real(value / 1e3)} [{'km/s' if 'DOT' in keyword else 'km'}]"
-    if not burns:
-        return
-    mass, isp = mass_kg or 100.0, isp_s or 220.0
-    if mass_kg is None or isp_s is None:
-        yield f"COMMENT Masses are nominal ({mass:g} kg, Isp {isp:g} s). The delta-v does not depend on them."
-    yield f"MASS = {_real(mass)} [kg]"
+    mass, isp = (craft and craft.mass_kg) or mass_kg, (craft and craft.isp_s) or isp_s
+    if burns and not (mass and isp):
+        nominal = f"{mass or 100:g} kg, Isp {isp or 220:g} s"
+        yield f"COMMENT Masses are nominal ({nominal}). The delta-v does not depend on them."
+    mass, isp = mass or 100.0, isp or 220.0
+    if burns or craft:
+        yield f"MASS = {_real(mass)} [kg]"
+    for keyword, area in (("SOLAR_RAD", craft.radiation_area_m2), ("DRAG", craft.drag_area_m2)) if craft else ():
+        yield from (f"{keyword}_AREA = {_real(area)} [m**2]", f"{keyword}_COEFF = 1.0") if area else ()
     for burn in burns:
-        change = mass * math.expm1(-burn.size_m_s / (isp * _STANDARD_GRAVITY))  # The rocket equation
-        mass += change
-        yield f"MAN_EPOCH_IGNITION = {setting.epoch.after(burn.time_s)}"
-        yield "MAN_DURATION = 0.0 [s]"
-        yield f"MAN_DELTA_MASS = {_real(change)} [kg]"
-        yield "MAN_REF_FRAME = RTN"
-        yield from (
-            f"MAN_DV_{axis} = {_real(value / 1e3)} [km/s]" for axis, value in enumerate(burn.delta_v_rtn_m_s, 1)
-        )
+        firing, change = (
+            burn.firing,
+            mass * math.expm1(-burn.size_m_s / (isp * STANDARD_GRAVITY)),
+        )  # The rocket equation
+        mass, inertial = mass + change, firing and firing.frame != "rtn"
+        yield f"MAN_EPOCH_IGNITION = {setting.epoch.after(firing.start_s if firing else burn.time_s)}"
+        yield f"MAN_DURATION = {_real(firing.duration_s) if firing else 0.0} [s]"
+        yield f"MAN_DELTA_MASS = {_real(-firing.propellant_kg if firing and firing.propellant_kg else change)} [kg]"
+        yield f"MAN_REF_FRAME = {setting.frame if inertial else 'RTN'}"
+        delta_v = burn.delta_v_eci_m_s if inertial else burn.delta_v_rtn_m_s
+        yield from (f"MAN_DV_{axis} = {_real(value / 1e3)} [km/s]" for axis, value in enumerate(delta_v, 1))
 
 
 def oem_lines(setting: Setting, name: str, coasts: Sequence[Array]) -> Iterator[str]:

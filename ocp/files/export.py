@@ -20,6 +20,7 @@ from ocp.plans.replay import fly_again
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
 from ocp.statement.orbit import gravity_of
+from ocp.statement.problem import body_of
 
 _UNDATED = "2000-01-01T12:00:00"
 _BURN_COLUMNS = ["deputy", "burn", "time_s", "chief_true_anomaly_deg", *(f"delta_v_{axis}_m_s" for axis in "rtnxyz")]
@@ -41,11 +42,16 @@ class Options(Table):
 
 
 def _setting(plan: Record, given: str | None) -> Setting:
-    chief, (mu, radius, j2) = plan.problem.chief, gravity_of(plan.problem.earth)
+    chief, (mu, radius, j2) = plan.problem.chief, gravity_of(body_of(plan.problem))
     comments = [
         f"Point mass and J2 about the frame's Z axis, which is taken as fixed: GM = {mu / 1e9!r} km**3/s**2,",
         f"radius = {radius / 1e3!r} km, J2 = {j2!r}." + " Further forces were flown too." * bool(plan.problem.forces),
     ]
+    if (sky := plan.problem.environment) is not None:
+        field = "J2 about the true pole" if sky.gravity_degree is None else f"EGM2008 to degree {sky.gravity_degree}"
+        bodies = ", the Sun" * bool(sky.sun) + ", the Moon" * bool(sky.moon)
+        comments = [f"Gravity: {field}{bodies}. Light and air act on any stated areas."]
+        comments += ["Further forces were flown too."] * bool(plan.problem.forces)
     if plan.status != "solved" or not plan.refined:
         comments.append(f"This plan misses its target by {plan.miss}.")
     if given is not None and chief.epoch is not None:
@@ -59,12 +65,13 @@ def _setting(plan: Record, given: str | None) -> Setting:
 
 
 def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
-    """Rows of (time, ECI state) on each coast, at whole nanoseconds. A coast of no length has one row."""
-    coasts = []
+    """Rows of (time, ECI state) on each coast and firing, at whole nanoseconds. A coast of no length has one row."""
+    coasts, cutoffs = [], [push.start + push.duration for push in flight.firings()]
     for fired, nodes in enumerate(flight.coasts):
-        begin, stop = nodes[0, 0], min(nodes[-1, 0], end)
-        times = np.unique(np.linspace(begin, stop, max(math.ceil((stop - begin) / step), 7) + 1).round(9))
-        coasts.append(np.c_[times, flight.coast_states(fired, times)])
+        edges = [nodes[0, 0], *cutoffs[max(fired - 1, 0) : fired], min(nodes[-1, 0], end)]
+        for begin, stop in zip(edges, edges[1:]):
+            times = np.unique(np.linspace(begin, stop, max(math.ceil((stop - begin) / step), 7) + 1).round(9))
+            coasts.append(np.c_[times, flight.coast_states(fired, times)])
     return coasts
 
 
@@ -88,6 +95,10 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
     """See `Plan.export`."""
     formats, step, flown = si(options)["formats"], si(options)["step"], fly_again(plan)
     folder, written = Path(folder), []
+    for key in "mass_kg", "isp_s":
+        crafts = [flown.task.reference.around.spacecraft[each.name] for each in plan.deputies]
+        if getattr(options, key) and all(getattr(each, key, None) for each in crafts):
+            raise InputError(key, "the plan's spacecraft already states it")
     sampling = "oem" in formats or "csv" in formats
     limits.check("step_s", sampling * flown.end / step * len(plan.deputies), limits.SAMPLES, "states")
     coasts = [_sampled(flight, flown.end, step) for flight in (flown.chief, *flown.deputies) if sampling]
@@ -107,22 +118,24 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
         )
         for index, (stem, name, state, burns) in enumerate(satellites):
             if "opm" in formats:
-                _write_lines(
-                    path(f"{stem}.opm"), opm_lines(setting, name, state, burns, options.mass_kg, options.isp_s)
-                )
+                craft = flown.task.reference.around.spacecraft[name if index else None]
+                lines = opm_lines(setting, name, state, burns, craft, options.mass_kg, options.isp_s)
+                _write_lines(path(f"{stem}.opm"), lines)
             if "oem" in formats:
                 _write_lines(path(f"{stem}.oem"), oem_lines(setting, name, coasts[index]))
     if "csv" in formats:
+        fired = ["start_s", "duration_s", "propellant_kg"] * (plan.propellant_kg is not None)
         burn_rows = (
             [each.name, number, burn.time_s, burn.chief_true_anomaly_deg, *burn.delta_v_rtn_m_s, *burn.delta_v_eci_m_s]
+            + [getattr(burn.firing, name, "") for name in fired]
             for each in plan.deputies
             for number, burn in enumerate(each.burns, 1)
         )
-        write_csv(path("burns.csv"), _BURN_COLUMNS, burn_rows)
+        write_csv(path("burns.csv"), _BURN_COLUMNS + fired, burn_rows)
         state_rows = (
-            [each.name, fired, *row]
+            [each.name, number, *row]
             for each, own in zip(plan.deputies, coasts[1:])
-            for fired, coast in enumerate(own)
+            for number, coast in enumerate(own)
             for row in np.c_[coast, eci_to_relative(flown.chief.states(coast[:, 0]), coast[:, 1:])].tolist()
         )
         write_csv(path("trajectory.csv"), _STATE_COLUMNS, state_rows)

@@ -17,12 +17,13 @@ from ocp.files.scenario import as_table, placement_from, problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, absent_from
 from ocp.plans.replay import AnyPlan, arrival_of, fly_again, measured
+from ocp.statement.environment import Firing
 from ocp.statement.keys import Key, Table, read_table, si
 from ocp.statement.placements import Placement, has_free_parts, is_free
 from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force, name_of
 
-FORMAT = 1
+FORMAT, FORMAT_WITH_SKY = 1, 2  # The second is for a plan with an environment or a spacecraft.
 _EXTREMES = ("lowest_altitude_m", "closest_approach_m")
 
 
@@ -40,8 +41,10 @@ def failure_to_dict(error: NoPlanError) -> dict[str, Any]:
     }
 
 
-def _listed(record: Any) -> dict[str, Any]:
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(record).items()}
+def _listed(burn: Burn) -> dict[str, Any]:
+    entry = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(burn).items()}
+    del entry["firing"]
+    return entry | ({"firing": burn.firing.to_dict()} if burn.firing else {})
 
 
 def plan_to_dict(plan: Record) -> dict[str, Any]:
@@ -63,8 +66,10 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         entry |= {"chosen_start": deputy.start.to_dict()} if deputy.start else {}
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
     absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | absent_from(plan)
+    problem, optional = plan.problem, {"solver": plan.solver and asdict(plan.solver), "python_only": absent}
+    crafts = problem.chief_spacecraft, problem.spacecraft, *(each.spacecraft for each in problem.deputies)
     return {
-        "format": FORMAT,
+        "format": FORMAT_WITH_SKY if problem.environment or any(crafts) else FORMAT,
         "status": plan.status,
         "message": plan.message,
         "total_delta_v_m_s": plan.total_delta_v_m_s,
@@ -77,9 +82,7 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         "deputies": deputies,
         "constraints": [asdict(margin) for margin in plan.margins],
         "scenario": scenario_of(plan.problem),
-    } | {
-        key: value for key, value in (("solver", plan.solver and asdict(plan.solver)), ("python_only", absent)) if value
-    }
+    } | {key: value for key, value in (optional | {"propellant_kg": plan.propellant_kg}).items() if value}
 
 
 def _vector(stem: str, unit: str, required: bool = True) -> Key:
@@ -97,6 +100,7 @@ class _Burn(Table):
         _vector("delta_v_rtn", "m_s"),
         _vector("delta_v_eci", "m_s", required=False),
         Key("weight", "", "", positive=True),
+        Key("firing", "", "", dict),
     )
 
 
@@ -142,9 +146,13 @@ class _Document(Table):
         Key("total_delta_v", "m_s", ""),
         Key("lower_bound", "m_s", ""),
         Key("cost", "", ""),
+        Key("propellant", "kg", ""),
         *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
         *(Key(stem, "", "a table that ocp solve writes", dict, required=True) for stem in ("chief", "scenario")),
-        *(Key(stem, "", "", dict) for stem in ("unrefined", "solver", "sensitivities", "python_only")),
+        *(
+            Key(stem, "", "", dict)
+            for stem in ("unrefined", "solver", "sensitivities", "contributions_m", "python_only")
+        ),
     )
 
 
@@ -167,7 +175,9 @@ def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan
             raise InputError(f"burns[{number}].time_s", f"is after final_time_s, {final_time:.9g} s")
         anomaly = math.nan if burn.chief_true_anomaly_deg is None else burn.chief_true_anomaly_deg
         eci = burn.delta_v_eci_m_s or (math.nan,) * 3
-        burns.append(Burn(min(burn.time_s, final_time), anomaly, burn.delta_v_rtn_m_s, eci, burn.weight or 1.0))
+        firing = _read(Firing, f"burns[{number}].firing", burn.firing) if burn.firing is not None else None
+        time = min(burn.time_s, final_time)
+        burns.append(Burn(time, anomaly, burn.delta_v_rtn_m_s, eci, burn.weight or 1.0, firing))
     stated = {each.name: each.target for each in fleet_of(problem)}
     slot = table.slot or table.name
     if slot not in stated:
@@ -187,7 +197,7 @@ def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan
         name: number_key.clean("variables", value, ()) for name, value in si(table).get("variables", {}).items()
     }
     miss = _miss(si(table)["miss"]) if "miss" in si(table) else Miss(math.nan, None)
-    ordered = tuple(sorted(burns, key=lambda burn: burn.time_s))
+    ordered = tuple(sorted(burns, key=lambda burn: burn.firing.start_s if burn.firing else burn.time_s))
     extremes = table.lowest_altitude_m, table.closest_approach_m
     return DeputyPlan(
         table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables, *extremes, start
@@ -206,9 +216,9 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
     if not isinstance(document, dict):
         raise InputError("plan", "must be one JSON object; from the list that ocp compare prints, save one entry")
     table = as_table(document)
-    if isinstance(table.get("format"), int) and table["format"] != FORMAT:
+    if isinstance(table.get("format"), int) and table["format"] not in (FORMAT, FORMAT_WITH_SKY):
         raise InputError(
-            "format", f"this release reads plan format {FORMAT}, not {table['format']}; upgrade formation-ocp"
+            "format", f"this release reads plan formats 1 and 2, not {table['format']}; upgrade formation-ocp"
         )
     if table.get("status") == "no_plan":
         raise InputError("status", "this file records that no plan was found; there is nothing to fly")
@@ -258,6 +268,7 @@ def _derived(plan: Record) -> dict[str, np.ndarray]:
     return {
         "delta_v_eci_m_s": np.array([np.divide(burn.delta_v_eci_m_s, 1e-7) for burn in burns]),
         "chief_true_anomaly_deg": np.array([burn.chief_true_anomaly_deg / 1e-6 for burn in burns]),
+        "delta_v_rtn_m_s": np.array([np.divide(burn.delta_v_rtn_m_s, 1e-7) for burn in burns]),
         "miss": np.array([deputy.miss.position_m / 2e-3 for deputy in plan.deputies]),
     }
 
@@ -275,6 +286,7 @@ def read_plan(
     if not stale or (stale == ["miss"] and "targets" in absent_from(saved) and flown.miss.arrives):
         return saved
     if "miss" not in stale and not any(np.isnan(listed[key]).any() for key in stale):
-        ignored = f"{path}: {' and '.join(stale)} was changed, but burns follow time_s and delta_v_rtn_m_s alone"
+        leading = "time_s and delta_v_rtn_m_s" if saved.propellant_kg is None else "their firings"
+        ignored = f"{path}: {' and '.join(stale)} was changed, but burns follow {leading} alone"
         warnings.warn(ignored, OcpWarning, stacklevel=3)
     return flown

@@ -21,6 +21,7 @@ from ocp.files.tables import (
     SolverTable,
 )
 from ocp.statement.costs import COSTS
+from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.keys import find_key, read_table, si, written
 from ocp.statement.orbit import Earth, Orbit, Window
@@ -33,6 +34,7 @@ from ocp.text import printable, suggestion
 
 AnyProblem = TypeVar("AnyProblem", bound=Statement)
 FORMAT = 1
+SKY = {"environment": Environment, "chief_spacecraft": Spacecraft, "spacecraft": Spacecraft}
 TABLES = (
     "chief",
     "start",
@@ -48,8 +50,9 @@ TABLES = (
     "deputies",
     "parameters",
     "solver",
+    *SKY,
 )
-DEPUTY_KEYS = ("name", "start", "target", "constraints")
+DEPUTY_KEYS = ("name", "start", "target", "constraints", "spacecraft")
 
 
 def read_scenario(path: str | os.PathLike[str], kind: type[AnyProblem]) -> AnyProblem:
@@ -136,6 +139,15 @@ def _constraints(value: Any) -> list[BuiltIn]:
     return found
 
 
+def sky_from(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The environment and the spacecraft that some tables state."""
+    found = {}
+    for name in SKY.keys() & tables.keys():
+        with within(name):
+            found[name] = read_table(SKY[name], as_table(tables[name]))
+    return found
+
+
 def _deputy_fields(tables: dict[str, Any], folder: Path | None) -> tuple[dict[str, Any], str | None]:
     """The start, target and constraints, and when the target holds."""
     fields: dict[str, Any] = {}
@@ -149,6 +161,7 @@ def _deputy_fields(tables: dict[str, Any], folder: Path | None) -> tuple[dict[st
             target = as_table(tables["target"])
             at = AT.clean("at", target.pop("at"), ()) if "at" in target else None
             fields["target"] = placement_from(target, (AT,))
+    fields |= sky_from({name: tables[name] for name in ("spacecraft",) if name in tables})
     with within("constraints"):
         fields["constraints"] = _constraints(tables.get("constraints", {}))
     return fields, at
@@ -188,6 +201,7 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
         raise InputError(f"cost.{next(iter(cost))}", 'needs kind = "time"')
     with within("cost"):
         fields["cost"] = read_table(kind, cost)
+    fields |= sky_from(tables)
     solver = read("solver", SolverTable)
     options = ipopt_options_from(solver.ipopt or {})
     if barred := options.keys() - portable(options).keys():
@@ -208,3 +222,11 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
         **fleet.to_dict(),
         **fields,
     )
+
+
+def read_sky(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The environment and spacecraft of a file, which may be a whole scenario."""
+    found = sky_from(as_table(parse_toml(read_text(Path(path)), str(path)), (*TABLES, "format")))
+    if not found:
+        raise InputError(str(path), "has no [environment], [spacecraft] or [chief_spacecraft]")
+    return found

@@ -9,8 +9,7 @@ from ocp.statement.costs import COSTS, SumOfNorms
 from ocp.statement.forces import Drag
 from ocp.statement.keys import spelt, written
 from ocp.statement.placements import Placement
-from ocp.statement.problem import Deputy, Statement, fleet_of, relative_start
-from ocp.statement.reference import Reference
+from ocp.statement.problem import Deputy, Statement, fleet_of, reference_of, relative_start
 from ocp.statement.settings import portable
 
 
@@ -79,15 +78,13 @@ def scenario_of(problem: Statement) -> dict[str, Any]:
     def placements(deputy: Deputy) -> dict[str, Any]:
         start = deputy.start
         if not isinstance(start, Placement):
-            start = relative_start(
-                problem, start, Reference.of(problem.chief, problem.earth, problem.window, False, ())
-            )
+            start = relative_start(problem, start, reference_of(problem))
         tables = {"start": start.to_dict() or {"da_m": 0}}
         if isinstance(deputy.target, Placement):
             tables["target"] = (deputy.target.to_dict() or {"da_m": 0}) | (
                 {"at": problem.at} if problem.at == "last_burn" else {}
             )
-        return tables
+        return tables | ({"spacecraft": deputy.spacecraft.to_dict()} if deputy.spacecraft else {})
 
     def present(tables: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in tables.items() if value}
@@ -107,6 +104,9 @@ def scenario_of(problem: Statement) -> dict[str, Any]:
             "constraints": _constraint_table(problem.constraints)[0],
             "drag": drag and drag.to_dict(),
             "fleet": present({"fuel": problem.fuel * (problem.fuel == "worst"), "assign": problem.assign}),
+            "environment": problem.environment and (problem.environment.to_dict() or {"sun": False}),
+            "chief_spacecraft": problem.chief_spacecraft and problem.chief_spacecraft.to_dict(),
+            "spacecraft": problem.spacecraft and problem.spacecraft.to_dict(),
             "parameters": dict(problem.parameters),
             "solver": present({"time_limit_s": problem.time_limit_s, "ipopt": portable(problem.ipopt)}),
             "deputies": [

@@ -43,7 +43,7 @@ def scenario_schema() -> dict[str, Any]:
     """The schema checks keys and types. Rules that join several keys are checked when a file is read."""
     definitions = {name: _table([*keys, *[OPM] * (name in ("chief", "start"))]) for name, keys in TABLE_KEYS.items()}
     definitions["parameters"] = {"type": "object", "additionalProperties": {"type": "number"}}
-    tables = {name: {"$ref": f"#/definitions/{name}"} for name in definitions if name not in LISTED}
+    tables = {name: {"$ref": f"#/definitions/{name}"} for name in definitions if name not in (*LISTED, "atmosphere")}
     definitions["ipopt"] = {"type": "object", "additionalProperties": {"type": ["number", "string", "boolean"]}}
     deputy = _object({key: tables.get(key, _value(NAME, ())) for key in DEPUTY_KEYS}, ["start"])
     deputies = {"type": "array", "items": deputy, "maxItems": limits.DEPUTIES}

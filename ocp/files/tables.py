@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import COSTS, LeastTime
+from ocp.statement.environment import Atmosphere, Environment, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.keys import Key, Table
 from ocp.statement.orbit import Earth, Orbit, Window
@@ -26,6 +27,7 @@ CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
     ("min_gap", MinGap, "gap"),
     ("no_burn", NoBurn, "times"),
     ("no_burn_anomalies", NoBurn, "anomalies"),
+    ("no_burn_in_shadow", NoBurn, "shadow"),
     ("axes", ThrustAxes, "axes"),
     ("firing_times", FiringPoints, "times"),
     ("firing_anomalies", FiringPoints, "anomalies"),
@@ -99,5 +101,9 @@ TABLE_KEYS: dict[str, tuple[Key, ...]] = {
     "cost": CostTable.KEYS,
     "drag": Drag.KEYS,
     "fleet": Fleet.KEYS,
+    "environment": Environment.KEYS,
+    "atmosphere": Atmosphere.KEYS,
+    "chief_spacecraft": Spacecraft.KEYS[:3],
+    "spacecraft": Spacecraft.KEYS,
     "solver": SolverTable.KEYS,
 }

@@ -11,7 +11,7 @@ from models.truth.integrator import FlightError
 from ocp.flights.burns import lengths
 from ocp.statement.orbit import Earth
 from ocp.statement.path_constraints import MinAltitude
-from ocp.statement.placements import Placement, has_free_parts, locate
+from ocp.statement.placements import Placement, has_free_parts
 from ocp.statement.reference import Reference
 from ocp.statement.task import Member
 
@@ -55,7 +55,7 @@ def missing_floor(reference: Reference, member: Member, lowest: float) -> MinAlt
     about_earth = abs(body.mu / earth.mu - 1) < 0.01 and abs(body.radius / earth.radius_m - 1) < 0.01
     states, target = [member.state], member.target and member.target.stated
     if isinstance(target, Placement) and not has_free_parts(target):
-        states.append(locate(target, *reference.nominal(reference.end_time), body, reference.classical)[1])
+        states.append(reference.locate(target, *reference.nominal(reference.end_time))[1])
     try:
         orbits = [
             fly(state, 1.1 * math.tau / reference.mean_motion, body.gravity) for state in (reference.state, *states)

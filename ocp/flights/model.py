@@ -13,6 +13,7 @@ import numpy as np
 
 from models.elements import classical_to_equinoctial
 from models.formula import Array, cached
+from models.frames import turned_by
 from ocp.flights.burns import Burns
 from ocp.statement.reference import Reference
 from ocp.statement.task import Task
@@ -95,14 +96,21 @@ class ModelFlight:
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
         arcs = self._arcs(members, self.burns.coasts(members, cuts), anomalies)
-        return self._set.readings[kind].value.rows(arcs, anomalies[:, None], self._constants)
+        values = self._set.readings[kind].value.rows(arcs, anomalies[:, None], self._constants)
+        values = values + self.task.chief_drift[kind](anomalies) if kind in self.task.chief_drift else values
+        return turned_by(self.task.reference.around.equator, values, back=True) if kind == "chief" else values
 
     def slopes(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> tuple[Array, Array]:
         """The derivatives of `read` by the constants, and by the anomaly."""
         coasts = self.burns.coasts(members, cuts)
         arcs = self._arcs(members, coasts, anomalies)
         slopes = self._set.readings[kind].slopes.rows(arcs, anomalies[:, None], self._constants)
-        return slopes[..., :6] @ self.to_arcs[coasts], slopes[..., 6]
+        rates = (
+            turned_by(self.task.reference.around.equator, slopes[..., 6], back=True)
+            if kind == "chief"
+            else slopes[..., 6]
+        )
+        return slopes[..., :6] @ self.to_arcs[coasts], rates
 
     def curvature(self, kind: Kind, members: Array, cuts: Array, anomalies: Array, weights: Array) -> Array:
         """The second derivatives of weighted sums of `read`, by the arc and the anomaly."""

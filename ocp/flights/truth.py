@@ -7,13 +7,13 @@ import numpy as np
 
 from models.formula import Array, cached
 from models.frames import eci_to_relative, kick
-from models.osculating import CALIBRATED
-from models.truth.flight import Flight, Kick, fly
+from models.truth.flight import Flight, Kick, fly, fly_thruster
 from models.vectors import Equinoctial
 from ocp.flights.burns import SAME_MOMENT_RAD, Burns
 from ocp.flights.extremes import lowest_altitude
 from ocp.flights.grid import PER_ORBIT, even_anomalies
 from ocp.flights.model import ModelFlight, chief_arc
+from ocp.statement.environment import thruster_of
 from ocp.statement.task import Task
 from ocp.vocabulary.symbols import Kind
 
@@ -34,18 +34,15 @@ class TruthFlight:
         self.times: Array = reference.time(burns.anomalies) if times is None else times
         self.end = float(reference.time(burns.end))
         self.chief = reference.flight
-        self.deputies = list(flown) or [
-            fly(
-                member.free_start.state_at(burns.variables_of(index)) if member.free_start else member.state,
-                self.end,
-                reference.body.gravity,
-                self.times[burns.owners == index],
-                burns.impulses[burns.owners == index],
-                reference.integrator(member.name),
-                apply_burn,
-            )
-            for index, member in enumerate(task.members)
-        ]
+        self.deputies = list(flown) or [self._flown(index, apply_burn) for index in range(len(task.members))]
+
+    def _flown(self, index: int, apply_burn: Kick) -> Flight:
+        reference, member, own = self.task.reference, self.task.members[index], self.burns.owners == index
+        state = member.free_start.state_at(self.burns.variables_of(index)) if member.free_start else member.state
+        head, integrator = (state, self.end, reference.body.gravity), reference.integrator(member.name)
+        if thruster := thruster_of(reference.around.spacecraft.get(member.name)):
+            return fly_thruster(*head, integrator, thruster, self.times[own], self.burns.impulses[own])
+        return fly(*head, self.times[own], self.burns.impulses[own], integrator, apply_burn)
 
     def for_task(self, task: Task) -> "TruthFlight":
         """The same flights, to be measured against another task."""
@@ -71,28 +68,34 @@ class TruthFlight:
         """Each deputy's, above a sphere of the equatorial radius."""
         return list(map(lowest_altitude, self.deputies))
 
-    def _states(self, members: Array, cuts: Array, times: Array) -> Array:
+    def _states(self, members: Array, cuts: Array, anomalies: Array, times: Array) -> Array:
         fired = self.burns.coasts(members, cuts) - members - self.burns.owners.searchsorted(members)
         states = np.empty((len(times), 6))
         for member in set(members.tolist()):
-            own = members == member
-            states[own] = self.deputies[member].coast_states(fired[own], times[own])
+            own, deputy = members == member, self.deputies[member]
+            if starts := [push.start for push in deputy.firings()]:
+                # A firing begins before its burn's moment. Only on the coast after a failure has it not.
+                as_flown = own & (cuts > anomalies - 10 * SAME_MOMENT_RAD)
+                fired[as_flown] = np.searchsorted(starts, times[as_flown], side="right")
+            states[own] = deputy.coast_states(fired[own], times[own])
         return states
 
     def _as_planned(self, states: Array, near: Array) -> Array:
         """Mean elements of ECI states, in the set that burns are planned in, with the turns of those `near`."""
         elements, body = self.task.reference.element_set, self.task.reference.body
         longitudes = Equinoctial.of(elements.to_equinoctial(near, body).T).longitude
-        return elements.from_equinoctial(CALIBRATED.mean_elements(states, longitudes, body), near, body)
+        return elements.from_equinoctial(self.task.reference.mean_elements(states, longitudes), near, body)
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
         times = self.task.reference.time(anomalies)
         if kind == "anchor":
             return self.task.reference.true_anchors(times)
         if kind == "elements":
-            return self._as_planned(self._states(members, cuts, times), self.model.read(kind, members, cuts, anomalies))
+            return self._as_planned(
+                self._states(members, cuts, anomalies, times), self.model.read(kind, members, cuts, anomalies)
+            )
         chief = self.chief.coast_states(0, times)
-        return chief if kind == "chief" else eci_to_relative.rows(chief, self._states(members, cuts, times))
+        return chief if kind == "chief" else eci_to_relative.rows(chief, self._states(members, cuts, anomalies, times))
 
     def learnt(self) -> Task:
         """The task, on a model that drifts as this flight did: the deputies' departures from it, less the chief's."""
@@ -100,14 +103,20 @@ class TruthFlight:
         coast, body = reference.element_set.coast, reference.body
         anomalies = even_anomalies(reference, reference.first, self.burns.end, PER_ORBIT / 2, PER_ORBIT // 2)
         times, cuts, arc = reference.time(anomalies), anomalies + SAME_MOMENT_RAD, chief_arc(reference)
-        shared = coast(self._as_planned(self.chief.coast_states(0, times), coast(arc, times, body)), -times, body) - arc
+        flown = self._as_planned(self.chief.coast_states(0, times), nominal := coast(arc, times, body))
+        shared = coast(flown, -times, body) - arc
         members = []
         for index, member in enumerate(self.task.members):
             owners = np.full(len(anomalies), index)
             true = coast(self.read("elements", owners, cuts, anomalies), -times, body)
             drift = true - self.model.arcs[self.burns.coasts(owners, cuts)] - shared
             members.append(replace(member, drift=_interpolated(anomalies, drift)))
-        return self.task.only(*members)
+        if reference.around.environment is None:
+            return self.task.only(*members)
+        # The Sun and the Moon turn an equatorial chief's node, from which a mean target is measured.
+        drifts = {"elements": flown - nominal, "anchor": reference.true_anchors(times) - reference.anchor(times)}
+        chief_drift = {kind: _interpolated(anomalies, table) for kind, table in drifts.items()}
+        return replace(self.task, members=tuple(members), chief_drift=chief_drift)
 
 
 def _interpolated(anomalies: Array, table: Array) -> Callable[[Array], Array]:

@@ -178,7 +178,7 @@ class Chain:
             "unequal weights are not convex": len(set(task.weights or ())) > 1,
             "a free angle or searched variable is not convex": len(relaxation.alternatives) > 1,
             "a user's target may not be convex": not all(map(relaxation.is_convex, targets)),
-            "the linear model knows the further forces only along one flight": bool(task.reference.forces),
+            "the linear model knows the further forces only along one flight": bool(task.reference.around.forces),
         }
         if any(reasons.values()):
             return Bound(None, max(reasons, key=lambda reason: reasons[reason]))
@@ -199,4 +199,5 @@ class Chain:
             ):  # The last step's primer carried its curvature. That of its planes alone does not.
                 value = max(value, lower_bound(optimum(convex.linear, 2e-3)))
         note = "for the linearised problem, with any number of burns"
+        note += ", and the forces as on a coasting flight" * task.reference.around.is_perturbed
         return Bound(value, note + f", without {', '.join(sorted(ignored))}" * bool(ignored))

@@ -11,7 +11,6 @@ import numpy as np
 from models.formations import to_relative_elements
 from models.formula import Array
 from models.frames import eci_to_relative
-from models.osculating import CALIBRATED
 from ocp import limits
 from ocp.convex.bound import lower_bound
 from ocp.convex.clarabel_program import ConeError
@@ -27,7 +26,7 @@ from ocp.ladder.reshaping import without_free
 from ocp.planner.chain import Chain
 from ocp.refinement.correction import corrected
 from ocp.statement.burn_constraints import bounded_by
-from ocp.statement.placements import Placement, chosen, locate
+from ocp.statement.placements import Placement, chosen
 from ocp.statement.problem import DEFAULT_NAME
 from ocp.statement.task import Task
 from ocp.text import counted, metres, printable
@@ -205,10 +204,10 @@ def _target_miss(attempt: Inspection, each: PartValues) -> tuple[float, str]:
     if not isinstance(target, Placement):
         return -attempt.margin(each), f"misses the target by {metres(-attempt.margin(each))}"
     body, (anchor, chief) = reference.body, reference.nominal(reference.time(burns.end))
-    goal, state = locate(chosen(target, burns.variables_of(each.member)), anchor, chief, body, reference.classical)
+    goal, state = reference.locate(chosen(target, burns.variables_of(each.member)), anchor, chief)
     own = attempt.flight.read("elements", np.array([each.member]), np.array([ARRIVAL]), np.array([burns.end]))[0]
     reached = reference.element_set.to_equinoctial(own, body)
-    error = eci_to_relative(chief, CALIBRATED.state(reached, body)) - eci_to_relative(chief, state)
+    error = eci_to_relative(chief, reference.state_of(reached)) - eci_to_relative(chief, state)
     offsets = np.abs(to_relative_elements(anchor, reached, body) - to_relative_elements(anchor, goal, body))
     parts = ", ".join(
         f"{_ELEMENT_NAMES[k]} by {metres(offsets[k])}" for k in np.flatnonzero(offsets > 0.01 * offsets.max())

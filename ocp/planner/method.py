@@ -18,6 +18,7 @@ from ocp.flights.truth import TruthFlight
 from ocp.ladder.reshaping import weighted
 from ocp.planner.chain import Bound, Chain, Solution
 from ocp.planner.diagnosis import not_found, refuse_if_shown
+from ocp.planner.thrust import thrust_advice, within_thrust
 from ocp.program.ipopt import Answer
 from ocp.progress import doing
 from ocp.refinement.correction import corrected
@@ -136,10 +137,14 @@ class Planner:
     @cached
     def chain(self) -> Chain:
         """Further forces enter the tables as the drift that a coasting flight shows."""
-        if self.task.reference.forces:
+        if self.task.reference.around.is_perturbed:
             with suppress(FlightError):
                 return Chain(TruthFlight(self.task, Burns.none(self.task.reference.last)).learnt())
         return Chain(self.task)
+
+    @cached
+    def _thrusting(self) -> Chain:
+        return within_thrust(self.chain)
 
     def _guessed(self, request: Request) -> Result | None:
         """The guess itself, if it meets the task or very nearly."""
@@ -158,15 +163,18 @@ class Planner:
         """The best that the method finds, and never worse than a feasible guess."""
         guessed = self._guessed(request)
         try:
-            found = plan(self.chain, request)
+            found = plan(self._thrusting, request)
         except OutOfTime:
             if guessed is None:
                 raise
             return guessed
-        except NoPlanError:
-            if guessed is None and request.refine and self.task.reference.forces:
+        except NoPlanError as error:
+            if guessed is None and (advice := thrust_advice(self.chain)):
+                conflicts = tuple(dict.fromkeys((*error.conflicts, "thruster")))
+                raise NoPlanError(f"{error}. {advice}", conflicts, error.miss_m) from None
+            if guessed is None and request.refine and self.task.reference.around.is_perturbed:
                 with suppress(NoPlanError):  # A plan that ignores the forces shows by how much they make it miss.
-                    return plan(Chain(self.task), request)
+                    return plan(within_thrust(Chain(self.task)), request)
             if guessed is None:
                 raise
             return guessed

@@ -50,12 +50,16 @@ def burns_for(plan: Record, task: Task) -> Burns:
 
 def on_best_model(task: Task, burns: Burns) -> Task:
     """The task with burns that change the true velocity, and with what a flight shows of any further forces."""
-    if task.reference.forces or not task.reference.classical:
+    if task.reference.around.is_perturbed or not task.reference.classical:
         task = replace(task, reference=replace(task.reference, physical_burns=True))
-    return TruthFlight(task, burns).learnt() if task.reference.forces else task
+    return TruthFlight(task, burns).learnt() if task.reference.around.is_perturbed else task
 
 
 def on_planning_model(task: Task, burns: Burns) -> Task:
     """The task on the paper's model, unless the burns need a better one."""
     chain = Chain(task)
-    return on_best_model(task, burns) if task.reference.forces or chain.is_delicate or chain.is_hurried(burns) else task
+    return (
+        on_best_model(task, burns)
+        if task.reference.around.is_perturbed or chain.is_delicate or chain.is_hurried(burns)
+        else task
+    )

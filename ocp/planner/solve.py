@@ -99,7 +99,9 @@ class Solver:
             except NoPlanError:
                 return math.inf
 
-        bounded = all(each.fuel in ("norms", "components") for each in chains) and not task.reference.forces
+        bounded = (
+            all(each.fuel in ("norms", "components") for each in chains) and not task.reference.around.is_perturbed
+        )
         bounded &= not any(member.free_start for member in task.members)
         slots = assign(bounds, min(task.weights or [1]) if bounded else -math.inf, relax, cost, task.worst)
         least = bounds.values[range(len(slots)), best_assignment(bounds.values, False)].sum()

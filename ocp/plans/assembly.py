@@ -4,22 +4,21 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
-import numpy as np
-
 from models.formula import Array
 from models.frames import eci_to_relative, rtn_axes
 from ocp.evaluation.inspection import Inspection
 from ocp.flights.extremes import closest_approach, missing_floor
 from ocp.flights.truth import TruthFlight
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
-from ocp.statement.placements import Placement, chosen, locate
+from ocp.statement.environment import firing_of
+from ocp.statement.placements import Placement, chosen
 from ocp.statement.problem import Statement, fleet_of
 
 
 def aim(flight: TruthFlight, target: Placement) -> Array:
     """The RTN state that a target stands for, about the chief as it truly arrives."""
     reference, (anchor, chief) = flight.task.reference, flight.arrival
-    return eci_to_relative(chief, locate(target, anchor, chief, reference.body, reference.classical)[1])
+    return eci_to_relative(chief, reference.locate(target, anchor, chief)[1])
 
 
 def target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
@@ -36,11 +35,12 @@ def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
     """One member's part of a plan."""
     flight, member, own = cast(TruthFlight, flown.flight), flown.task.members[index], flown.burns.of_member(index)
     deputy, times = flight.deputies[index], flight.times[flown.burns.owners == index]
-    axes = rtn_axes(np.array([coast[-1, 1:] for coast in deputy.coasts]))
+    axes = rtn_axes(deputy.states_before(times))
+    firings: Sequence[Any] = list(map(firing_of, deputy.firings())) or [None] * len(times)
     burns = tuple(
-        Burn(time, math.degrees(anomaly), tuple(impulse.tolist()), tuple((impulse @ turn).tolist()), weight)
-        for time, anomaly, impulse, turn, weight in zip(
-            times.tolist(), own.anomalies, own.impulses, axes, own.weights.tolist()
+        Burn(time, math.degrees(anomaly), tuple(impulse.tolist()), tuple((impulse @ turn).tolist()), weight, firing)
+        for time, anomaly, impulse, turn, weight, firing in zip(
+            times.tolist(), own.anomalies, own.impulses, axes, own.weights.tolist(), firings
         )
     )
     target, miss = target_and_miss(flown, index)

@@ -6,6 +6,7 @@ from typing import Literal
 
 from ocp.errors import InputError
 from ocp.statement.costs import SumOfComponents
+from ocp.statement.environment import Firing
 from ocp.statement.placements import Placement
 from ocp.statement.problem import Statement
 from ocp.statement.protocols import Target
@@ -18,13 +19,17 @@ ARRIVAL_M_S = 1e-5
 
 @dataclass(frozen=True)
 class Burn:
-    """An impulse. The RTN components are in the deputy's own axes just before it fires."""
+    """An impulse. The RTN components are in the deputy's own axes just before it fires.
+
+    With a thruster, the `firing` is what is flown, and the impulse stands for it.
+    """
 
     time_s: float
     chief_true_anomaly_deg: float
     delta_v_rtn_m_s: Vector
     delta_v_eci_m_s: Vector
     weight: float = 1.0
+    firing: Firing | None = None
 
     @property
     def size_m_s(self) -> float:
@@ -94,6 +99,12 @@ class DeputyPlan:
         """The plain sum of the burns' sizes."""
         return math.fsum(burn.size_m_s for burn in self.burns)
 
+    @property
+    def propellant_kg(self) -> float | None:
+        """What the firings burn; None if there are none."""
+        masses = [burn.firing.propellant_kg or 0.0 for burn in self.burns if burn.firing]
+        return math.fsum(masses) if masses else None
+
 
 @dataclass(frozen=True)
 class Unrefined:
@@ -152,6 +163,12 @@ class Record:
     def total_delta_v_m_s(self) -> float:
         """The plain sum of the sizes of all burns."""
         return math.fsum(deputy.total_delta_v_m_s for deputy in self.deputies)
+
+    @property
+    def propellant_kg(self) -> float | None:
+        """What all firings burn; None if there are none."""
+        masses = [mass for deputy in self.deputies if (mass := deputy.propellant_kg) is not None]
+        return math.fsum(masses) if masses else None
 
     @property
     def miss(self) -> Miss:

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from models.formula import CASADI_LOCK, Array
-from models.frames import eci_to_relative, kick
-from models.osculating import CALIBRATED, kicked
+from models.frames import eci_to_relative, kick, rtn_axes
+from models.osculating import kicked
+from models.truth.flight import Flight, fly_pushes
 from models.truth.integrator import FlightError
-from models.vectors import Body
 from ocp import limits
 from ocp.errors import InputError
 from ocp.evaluation.inspection import Inspection
@@ -22,9 +22,11 @@ from ocp.flights.burns import Burns
 from ocp.flights.truth import TruthFlight
 from ocp.plans.assembly import deputy_plan, faults, margins_of, target_and_miss, total_cost
 from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, Miss, Record, absent_from, worst_miss
+from ocp.statement.environment import pushes_of
 from ocp.statement.placements import RelativeState
 from ocp.statement.problem import Statement, task_of
 from ocp.statement.protocols import name_of, part_of
+from ocp.statement.reference import Reference
 from ocp.statement.task import Task
 
 AnyPlan = TypeVar("AnyPlan", bound=Record)
@@ -64,12 +66,47 @@ def _task_of(plan: Record) -> Task:
         )
         for member, each in zip(task.members, plan.deputies)
     )
+    crafts = reference.around.spacecraft
+    renamed: dict[str | None, Any] = {
+        each.name: crafts[member.name] for member, each in zip(task.members, plan.deputies)
+    }
+    reference = replace(reference, around=replace(reference.around, spacecraft={None: crafts[None], **renamed}))
     return replace(task, reference=reference, members=members, at_last_burn=False)
 
 
-def _mean_kick(body: Body, state: Array, impulse: Array) -> Array:
+def _mean_kick(reference: Reference, state: Array, impulse: Array) -> Array:
     """The paper's burn: it changes the velocity that belongs to the mean elements."""
-    return CALIBRATED.state(kicked(CALIBRATED.mean_elements(state, 0.0, body), impulse, body), body)
+    return reference.state_of(kicked(reference.mean_elements(state, 0.0), impulse, reference.body))
+
+
+def _fired(plan: Record, task: Task, burns: Burns, times: Array) -> TruthFlight:
+    """The flight of a plan's own firings, with the impulses that stand for them."""
+    reference, flown, impulses = task.reference, list[Flight](), burns.impulses.copy()
+    for index, (member, deputy) in enumerate(zip(task.members, plan.deputies)):
+        own, key = burns.owners == index, f"deputies[{index + 1}].burns"
+        firings, craft = (
+            [burn.firing for burn in deputy.burns if burn.firing],
+            reference.around.spacecraft.get(member.name),
+        )
+        if not firings:
+            flown += TruthFlight(task.only(member), burns.of_member(index), times=times[own]).deputies
+            continue
+        if len(firings) < len(deputy.burns) or craft is None:
+            raise InputError(key, "all or none must have a firing" if craft else "a firing needs spacecraft.mass_kg")
+        pushes = pushes_of(firings, craft.mass_kg, key)
+        if pushes[-1].start + pushes[-1].duration > reference.end_time + 1e-6:
+            raise InputError(key, f"a firing ends after final_time_s, {reference.end_time:.9g} s")
+        integrator = reference.around.integrator(member.name, reference.body.radius, fires=True)
+        flown.append(
+            fly_pushes(member.state, reference.end_time, reference.body.gravity, integrator, craft.mass_kg, pushes)
+        )
+        times[own] = [np.clip(time, push.start, push.start + push.duration) for time, push in zip(times[own], pushes)]
+        impulses[own] = [
+            push.delta_v * (np.eye(3) if push.in_rtn else axes) @ [push.x, push.y, push.z]
+            for push, axes in zip(pushes, rtn_axes(flown[-1].states_before(times[own])))
+        ]
+    burns = replace(burns, anomalies=reference.anomaly(times), impulses=impulses)
+    return TruthFlight(task, burns, times=times, flown=flown)
 
 
 def fly_again(plan: Record, kind: str = "physical") -> TruthFlight:
@@ -86,11 +123,13 @@ def fly_again(plan: Record, kind: str = "physical") -> TruthFlight:
         task.reference.last,
         {(index, name): value for index, each in enumerate(plan.deputies) for name, value in each.variables.items()},
     )
+    if kind == "mean" and any(each and each.thrust_n for each in task.reference.around.spacecraft.values()):
+        raise InputError("burns", '"mean" is for impulses, and this plan is flown by a thruster')
     try:
         with CASADI_LOCK:
-            return TruthFlight(
-                task, burns, kick if kind == "physical" else partial(_mean_kick, task.reference.body), times
-            )
+            if any(burn.firing for burn in listed):
+                return _fired(plan, task, burns, times)
+            return TruthFlight(task, burns, kick if kind == "physical" else partial(_mean_kick, task.reference), times)
     except FlightError as error:
         raise InputError("plan", f"cannot be flown: {error}") from None
 

@@ -21,6 +21,9 @@ def _burn_table(deputy: DeputyPlan) -> str:
         for number, burn in enumerate(deputy.burns, 1)
     ]
     header = ["burn", "time [s]", "anomaly [deg]", "R [m/s]", "T [m/s]", "N [m/s]", "size [m/s]"]
+    for row, firing in zip(rows, firings := [burn.firing for burn in deputy.burns if burn.firing]):
+        row += [f"{firing.start_s:.2f}", f"{firing.duration_s:.3f}"]
+    header += ["ignition [s]", "duration [s]"] * bool(firings)
     return table(header, rows) if rows else "No burns."
 
 
@@ -65,6 +68,8 @@ def describe(plan: Record) -> str:
         name = absent_from(plan).get("cost", [name_of(problem.cost)])[0]
         unit = "" if "cost" in absent_from(plan) else unit_of(problem.cost)
         facts["cost"] = f"{plan.cost:.6g} {unit}".rstrip() + f" ({name}{', worst deputy' * (problem.fuel == 'worst')})"
+    if plan.propellant_kg is not None:
+        facts["propellant"] = f"{plan.propellant_kg:.5g} kg"
     if plan.lower_bound_m_s is None:
         facts["lower bound"] = f"none: {plan.bound_note}"
     else:
@@ -91,3 +96,8 @@ def describe(plan: Record) -> str:
 def describe_sensitivities(slopes: dict[str, float]) -> str:
     """A row for each number."""
     return table(["number", "cost per unit"], [[key, f"{slope:z.5g}"] for key, slope in slopes.items()])
+
+
+def describe_contributions(added: dict[str, float]) -> str:
+    """A row for each force."""
+    return table(["force", "moves the arrival by"], [[name, metres(length)] for name, length in added.items()])

@@ -58,7 +58,11 @@ class Graph:
         """Any drift by further forces is that at the anomaly `near`."""
         drift = self._linear.task.members[member].drift
         arc = arc if drift is None else arc + drift(np.array([near]))[0]
-        return self._reference.element_set.readings[kind].value(arc, ca.MX(anomaly), *self._setting)
+        value = self._reference.element_set.readings[kind].value(arc, ca.MX(anomaly), *self._setting)
+        if kind in (drifts := self._linear.task.chief_drift):
+            value += drifts[kind](np.array([near]))[0]
+        equator = self._reference.around.equator
+        return value if kind != "chief" or equator is None else ca.vec(equator.T @ ca.reshape(value, 3, 2))
 
     def _arc(self, member: int, cut: float) -> Expression:
         return self._arcs[self._linear.burns.coasts(np.array([member]), np.array([cut]))[0]]

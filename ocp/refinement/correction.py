@@ -62,7 +62,11 @@ def _least_change(current: Inspection, linear: Linearisation, jacobian: Array) -
     box, count = boxes.nearest(burns.owners, burns.anomalies), len(burns)
     back, ahead = boxes.low[box] - burns.anomalies, boxes.high[box] - burns.anomalies
     edge = np.where(-back < ahead, back, ahead)
-    held = np.abs(edge) < _EDGE_RAD * linear.angle
+    # A limit on the burns alone, such as a firing's length, may keep one just off its edge.
+    own = ~linear.equal & (np.bincount(linear.rows.rows, minlength=len(jacobian)) == 0)
+    effects = jacobian[own, ANOMALY : SIZE * count : SIZE] * edge
+    kept_off = ((effects < 0) & (linear.rows.values[own, None] + effects < 0)).any(axis=0)
+    held = (np.abs(edge) < _EDGE_RAD * linear.angle) & ~kept_off
     known, scales = np.zeros((2, count, SIZE))
     known[:, ANOMALY], scales[:, ANOMALY] = edge * held, linear.angle * ~held
     # A burn's cost curves across it as one over its size.

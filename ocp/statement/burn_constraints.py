@@ -13,6 +13,8 @@ from ocp.errors import InputError
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.reference import Reference
+from ocp.statement.shadow import shadows
+from ocp.vocabulary.readings import shadow_margin_rad
 from ocp.vocabulary.trajectory import Trajectory
 
 _CLEARANCE_RAD = 1e-8  # Keeps a burn outside a no-burn interval after rounding.
@@ -153,12 +155,13 @@ class _Timing(BurnBound):
 
 
 class NoBurn(_Timing):
-    """No burn inside intervals [[from, to], ...] of time, or of the chief's true anomaly on every orbit."""
+    """No burn in intervals [[from, to], ...] of time or of the chief's true anomaly on every orbit, or in shadow."""
 
     NAME = "no_burn"
     KEYS = (
         Key("times", "s", "intervals of time with no burn", shape=(0, 2)),
         Key("anomalies", "deg", "intervals of true anomaly, on every orbit, with no burn", shape=(0, 2)),
+        Key("shadow", "", "no burn in the Earth's shadow or its penumbra", bool),
     )
 
     def __init__(
@@ -166,18 +169,27 @@ class NoBurn(_Timing):
         *,
         times_s: Sequence[Sequence[float]] | None = None,
         anomalies_deg: Sequence[Sequence[float]] | None = None,
+        shadow: bool | None = None,
         **other_units: Any,
     ) -> None:
         self._read(locals())
 
     def _check(self) -> None:
         super()._check()
-        if any(begin >= end for begin, end in self._si[self._stem]):
+        if self._stem != "shadow" and any(begin >= end for begin, end in self._si[self._stem]):
             hint = "" if self._timed else "; across perigee, write [-30, 30] or [330, 390]"
             raise InputError(self._name(self._stem), f"each interval must end after it begins{hint}")
 
+    def _numbers(self) -> list[float]:
+        return [] if self._stem == "shadow" else super()._numbers()
+
+    def _structure(self) -> Any:
+        return None if self.shadow else super()._structure()  # The Sun's path is no number of its own.
+
     def _restrict(self, rules: Rules, reference: Reference) -> Rules:
-        for begin, end in self._si[self._stem]:
+        for begin, end in shadows(reference) if self.shadow else ():
+            rules = rules.without(begin, end)
+        for begin, end in () if self._stem == "shadow" else self._si[self._stem]:
             if self._timed:
                 begin, end = reference.anomaly(np.clip([begin, end], -1, reference.end_time + 1))
                 shifts = np.zeros(1)
@@ -189,6 +201,10 @@ class NoBurn(_Timing):
         return rules
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        if self.shadow:
+            return [
+                shadow_margin_rad(trajectory.state(burn.anomaly_rad)) * math.degrees(1) for burn in trajectory.burns
+            ]
         if not self._numbers():
             return []
         middle, half = (numbers[::2] + numbers[1::2]) / 2, (numbers[1::2] - numbers[::2]) / 2

@@ -3,17 +3,12 @@
 import datetime
 import re
 from dataclasses import dataclass
+from functools import cache
 
 from ocp.errors import InputError
 
 TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")
 
-# The first days after a leap second (IERS Bulletin C). TAI - UTC was 10 s before the first, in 1972.
-_JULY = (1972, 1981, 1982, 1983, 1985, 1992, 1993, 1994, 1997, 2012, 2015)
-_JANUARY = (*range(1973, 1981), 1988, 1990, 1991, 1996, 1999, 2006, 2009, 2017)
-_LEAP_DAYS = sorted(
-    datetime.date(year, month, 1).toordinal() for month, years in ((7, _JULY), (1, _JANUARY)) for year in years
-)
 _SECOND = 10**9
 _BEHIND_TAI = {"UTC": 10 * _SECOND, "TAI": 0, "TT": -32_184_000_000, "GPS": 19 * _SECOND}
 _PATTERN = re.compile(
@@ -22,8 +17,16 @@ _PATTERN = re.compile(
 )
 
 
+@cache
+def _leap_days() -> list[int]:
+    """The first days after a leap second. TAI - UTC was 10 s before the first, in 1972."""
+    import erfa
+
+    return [datetime.date(year, month, 1).toordinal() for year, month, ahead in erfa.leap_seconds.get() if ahead > 10]
+
+
 def _midnight(day: int, system: str) -> int:
-    leaps = sum(day >= leap for leap in _LEAP_DAYS) if system == "UTC" else 0
+    leaps = sum(day >= leap for leap in _leap_days()) if system == "UTC" else 0
     return (day * 86400 + leaps) * _SECOND + _BEHIND_TAI[system]
 
 
@@ -49,7 +52,7 @@ class Epoch:
             if clock.year != year:
                 raise ValueError
             clock -= datetime.timedelta(hours=east_h, minutes=east_min) * (-1 if match[9] == "-" else 1)
-            leap = system == "UTC" and clock.toordinal() + 1 in _LEAP_DAYS and clock.time() == datetime.time(23, 59)
+            leap = system == "UTC" and clock.toordinal() + 1 in _leap_days() and clock.time() == datetime.time(23, 59)
             if second > 59 + leap or year > 9000:
                 raise ValueError
         except (ValueError, OverflowError):
@@ -57,6 +60,11 @@ class Epoch:
         seconds = clock.hour * 3600 + clock.minute * 60 + second
         fraction = int((match[8] or "")[:9].ljust(9, "0"))
         return cls(_midnight(clock.toordinal(), system) + seconds * _SECOND + fraction, system)
+
+    @property
+    def since_j2000_s(self) -> float:
+        """TAI seconds after 2000-01-01T12:00 TAI."""
+        return (self.tai_nanoseconds - _midnight(datetime.date(2000, 1, 1).toordinal(), "TAI")) / _SECOND - 43200
 
     def after(self, seconds: float) -> str:
         """The date that many SI seconds later."""

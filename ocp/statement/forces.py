@@ -8,8 +8,9 @@ import casadi as ca
 
 from models.formula import Expression
 from models.truth.forces import drag
-from models.truth.integrator import Integrator, gravity_integrator
+from models.truth.integrator import Acceleration, Integrator, gravity_integrator
 from ocp.errors import InputError, tracing
+from ocp.statement.environment import Atmosphere
 from ocp.statement.keys import Key, Table
 from ocp.statement.protocols import Force, Satellite, name_of
 
@@ -23,9 +24,7 @@ class Drag(Table):
     KEYS = (
         Key("chief", "m2_kg", "the chief's Cd A / m", non_negative=True, required=True),
         Key("deputy", "m2_kg", "every deputy's Cd A / m", non_negative=True, required=True),
-        Key("density", "kg_m3", "air density at the given altitude", non_negative=True, required=True),
-        Key("altitude", "km", "altitude of that density", non_negative=True, required=True),
-        Key("scale_height", "km", "height over which density falls by e", positive=True, required=True),
+        *Atmosphere.KEYS,
     )
 
     def __init__(
@@ -47,7 +46,9 @@ class Drag(Table):
         return drag(satellite.position_m, satellite.velocity_m_s, density, ballistic)
 
 
-def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integrator:
+def acceleration_of(forces: Sequence[Force], name: str | None, radius: float) -> Acceleration:
+    """The sum of the forces on one satellite."""
+
     def acceleration(time: Expression, position: Expression, velocity: Expression) -> Expression:
         satellite, total = (Satellite(name, time, position, velocity, ca.norm_2(position) - radius), ca.SX(3, 1))
         for force in forces:
@@ -59,7 +60,11 @@ def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integr
             total += ca.vec(ca.SX(result))
         return total
 
-    return Integrator(acceleration)
+    return acceleration
+
+
+def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integrator:
+    return Integrator(acceleration_of(forces, name, radius))
 
 
 _compile_built_ins = lru_cache(maxsize=16)(_compile)

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression, Formula, cached
-from ocp.statement.placements import Placement, chosen, declare_free, elements_formula, free_names, free_values, locate
+from ocp.statement.placements import Placement, chosen, declare_free, elements_formula, free_names, free_values
 from ocp.statement.protocols import Part, part_of
 from ocp.statement.reference import Reference
 from ocp.vocabulary.trajectory import Trajectory
@@ -59,5 +59,4 @@ class FreeStart:
     def state_at(self, free: Mapping[str, float]) -> Array:
         """The true ECI state at t = 0."""
         reference = self._reference
-        where = reference.anchor(0.0), reference.state, reference.body, reference.classical
-        return locate(self.placement_at(free), *where)[1]
+        return reference.locate(self.placement_at(free), reference.anchor(0.0), reference.state)[1]

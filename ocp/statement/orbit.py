@@ -15,6 +15,7 @@ from models.elements import (
     sense_of,
 )
 from models.formula import Array
+from models.frames import turned_by
 from models.kepler import mean_anomaly
 from models.osculating import CALIBRATED, OsculatingMap
 from models.vectors import Body, Classical, Equinoctial, Gravity
@@ -175,22 +176,25 @@ def epoch_of(orbit: Orbit) -> Epoch | None:
     return None if orbit.epoch is None else Epoch.parse(orbit.epoch, orbit.time_system or "UTC")
 
 
-def resolve(orbit: Orbit, earth: Earth, periodic: OsculatingMap = CALIBRATED) -> tuple[Body, Classical, Array]:
-    """The body, the classical mean elements and the true ECI state."""
+def resolve(
+    orbit: Orbit, earth: Earth, periodic: OsculatingMap = CALIBRATED, equator: Array | None = None
+) -> tuple[Body, Classical, Array]:
+    """The body, the classical mean elements and the true ECI state. `equator` turns ECI into the elements' axes."""
     cartesian = orbit.position_m is not None
     if cartesian:
         state, near = np.array(orbit.position_m + orbit.velocity_m_s, dtype=float), Classical(*[0.0] * 6)
         orbit._check_state(state, earth)
-        body = Body(*gravity_of(earth), 1.0 if np.cross(state[:3], state[3:])[2] >= 0 else -1.0)
+        body = Body(*gravity_of(earth), 1.0 if np.cross(*turned_by(equator, state).reshape(2, 3))[2] >= 0 else -1.0)
     else:
         near = orbit._classical()
         orbit._check_size(earth)
         body = Body(*gravity_of(earth), sense_of(near.i))
         given = classical_to_equinoctial(near, body)
         if orbit.elements != "osculating":
-            return body, near, periodic.state(given, body)
+            return body, near, turned_by(equator, periodic.state(given, body), back=True)
         state = equinoctial_to_cartesian(given, body)
-    osculating = cartesian_to_equinoctial(state, Equinoctial.of(classical_to_equinoctial(near, body)).longitude, body)
+    longitude = Equinoctial.of(classical_to_equinoctial(near, body)).longitude
+    osculating = cartesian_to_equinoctial(turned_by(equator, state), longitude, body)
     mean = Classical.of(equinoctial_to_classical(periodic.to_mean(osculating, body), near, body))
     if cartesian:
         mean = mean._replace(mean_anomaly=(mean.mean_anomaly + 1e-9) % (2 * math.pi) - 1e-9)

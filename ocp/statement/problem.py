@@ -14,14 +14,17 @@ from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
+from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of
+from ocp.statement.firing_room import firing_room
 from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, resolve
 from ocp.statement.path_constraints import MinSeparation, Waypoint
-from ocp.statement.placements import Placement, RelativeState, check_orbit, is_free, locate
+from ocp.statement.placements import Placement, RelativeState, check_orbit, is_free
 from ocp.statement.protocols import Constraint, Cost, Force, Target, part_of
 from ocp.statement.reference import Reference
 from ocp.statement.settings import TIME_LIMIT, ipopt_options_from, parameters_from
+from ocp.statement.surroundings import Surroundings
 from ocp.statement.task import Member, Task
 from ocp.statement.zones import Zone
 
@@ -36,37 +39,40 @@ DEFAULT_NAME = "deputy"
 _GAP_BETWEEN_LIMITED_BURNS_S = 1.0
 
 
-def _expect(key: str, value: object, kind: Any, wanted: str) -> None:
+def expect(key: str, value: object, kind: Any, wanted: str) -> None:
+    """Refuse a value that is not of a kind."""
     if not isinstance(value, kind) or isinstance(value, type):
         raise InputError(key, f"must be {wanted}, not {value.__name__ if isinstance(value, type) else value!r}")
 
 
 def _functions(key: str, values: Any) -> tuple[Any, ...]:
-    _expect(key, values, Iterable, "a list")
+    expect(key, values, Iterable, "a list")
     values = tuple(values)
     limits.check(key, len(values), limits.LIST_LENGTH, key)
     for value in values:
-        _expect(key, value, Callable, "a list of built-ins or functions")
+        expect(key, value, Callable, "a list of built-ins or functions")
     return values
 
 
 @dataclass(frozen=True)
 class Deputy:
-    """One of several deputies, with any constraints that apply to it alone."""
+    """One of several deputies, with any constraints that apply to it alone, and any spacecraft of its own."""
 
     name: str
     start: Placement | Orbit
     target: Target | None = None
     constraints: Sequence[Constraint] = ()
+    spacecraft: Spacecraft | None = None
 
     def __post_init__(self) -> None:
-        _expect("name", self.name, str, "text")
+        expect("spacecraft", self.spacecraft, Spacecraft | None, "an ocp.Spacecraft")
+        expect("name", self.name, str, "text")
         limits.check("name", len(self.name), limits.NAME_LENGTH, "characters")
         if not self.name.strip():
             raise InputError("name", "is empty")
-        _expect("start", self.start, Placement | Orbit, "a placement, such as ocp.Formation(rho_km=10)")
+        expect("start", self.start, Placement | Orbit, "a placement, such as ocp.Formation(rho_km=10)")
         if self.target is not None:
-            _expect("target", self.target, Callable, "a placement or a function")
+            expect("target", self.target, Callable, "a placement or a function")
         object.__setattr__(self, "constraints", _functions("constraints", self.constraints))
         if any(isinstance(each, MinSeparation) for each in self.constraints):
             raise InputError("constraints.min_separation_m", "belongs to the whole problem, not to one deputy")
@@ -95,12 +101,15 @@ class Statement:
     parameters: Mapping[str, float] = field(default_factory=dict)
     ipopt: Mapping[str, Any] = field(default_factory=dict)
     time_limit_s: float | None = None
+    environment: Environment | None = None
+    chief_spacecraft: Spacecraft | None = None
+    spacecraft: Spacecraft | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("chief", Orbit), ("window", Window), ("earth", Earth)):
-            _expect(name, getattr(self, name), kind, f"an ocp.{kind.__name__}")
-        _expect("cost", self.cost, Callable, "a built-in cost or a function")
-        _expect("deputies", self.deputies, Iterable, "a list of ocp.Deputy")
+            expect(name, getattr(self, name), kind, f"an ocp.{kind.__name__}")
+        expect("cost", self.cost, Callable, "a built-in cost or a function")
+        expect("deputies", self.deputies, Iterable, "a list of ocp.Deputy")
         cleaned = {
             "at": AT.clean("target.at", self.at, ()),
             "elements": ELEMENTS.clean("model.elements", self.elements, ()),
@@ -119,6 +128,7 @@ class Statement:
         }
         vars(self).update(cleaned)
         self._check_deputies()
+        self._check_environment()
         self._check_burns()
         vars(self)["_located"] = _located(self)
 
@@ -137,13 +147,22 @@ class Statement:
         limits.check("deputies", len(self.deputies), limits.DEPUTIES, "deputies")
         names = set()
         for deputy in self.deputies:
-            _expect("deputies", deputy, Deputy, "a list of ocp.Deputy")
+            expect("deputies", deputy, Deputy, "a list of ocp.Deputy")
             if deputy.name in names:
                 raise InputError("deputies.name", f"{deputy.name!r} is used twice")
             names.add(deputy.name)
         if len(self.deputies) > 1 and (self.at == "last_burn" or isinstance(self.cost, LeastTime)):
             key = "target.at" if self.at == "last_burn" else "cost.kind"
             raise InputError(key, "several deputies must all arrive at the window's end")
+
+    def _check_environment(self) -> None:
+        expect("environment", self.environment, Environment | None, "an ocp.Environment")
+        for name in "chief_spacecraft", "spacecraft":
+            expect(name, getattr(self, name), Spacecraft | None, "an ocp.Spacecraft")
+        if self.environment is not None and self.earth.to_dict():
+            raise InputError("earth", "cannot be given with [environment], whose gravity field has its own constants")
+        if self.chief_spacecraft and self.chief_spacecraft.thrust_n:
+            raise InputError("chief_spacecraft.thrust_n", "only deputies burn; give it in [spacecraft]")
 
     def _check_burns(self) -> None:
         if self.weights is not None:
@@ -159,6 +178,19 @@ def fleet_of(problem: Statement) -> tuple[Deputy, ...]:
     return tuple(problem.deputies) or (Deputy(DEFAULT_NAME, problem.start, problem.target),)  # type: ignore[arg-type]
 
 
+def body_of(problem: Statement) -> Earth:
+    """The central body of the mean-element model."""
+    return problem.earth if problem.environment is None else earth_of(problem.environment)
+
+
+def reference_of(problem: Statement) -> Reference:
+    """The chief, the window and the surroundings in numbers."""
+    craft: dict[str | None, Any] = {each.name: each.spacecraft or problem.spacecraft for each in fleet_of(problem)}
+    chief, craft = problem.chief, craft | {None: problem.chief_spacecraft}
+    around = Surroundings(tuple(problem.forces), problem.environment, craft, epoch_of(chief), chief.frame or "GCRF")
+    return Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
+
+
 def require_targets(problem: Statement) -> None:
     """A problem needs no target until it is solved."""
     if any(deputy.target is None for deputy in fleet_of(problem)):
@@ -168,16 +200,18 @@ def require_targets(problem: Statement) -> None:
 def task_of(problem: Statement) -> Task:
     """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
     reference, places = vars(problem).get("_located") or _located(problem)
-    members = []
+    members, at_last_burn = [], problem.at == "last_burn" or isinstance(problem.cost, LeastTime)
     for deputy, (arc, state, rules) in zip(fleet_of(problem), places):
         target = [] if deputy.target is None else [part_of(deputy.target, "target", problem.parameters)]
         constraints = [part_of(each, "constraint", problem.parameters) for each in _constraints_of(problem, deputy)]
+        if thruster := thruster_of(deputy.spacecraft or problem.spacecraft):
+            stated = _constraints_of(problem, deputy)
+            constraints.append(firing_room(thruster, stated, reference, at_last_burn))
         free = FreeStart(deputy.start, reference) if is_free(deputy.start) else None  # type: ignore[arg-type]
         requirements = (*target, *constraints, *([free.part] if free else []))
         cost = part_of(problem.cost, "cost", problem.parameters)
         members.append(Member(deputy.name, arc, state, cost, requirements, rules, free_start=free))
     weights = None if problem.weights is None else tuple(map(float, problem.weights))
-    at_last_burn = problem.at == "last_burn" or isinstance(problem.cost, LeastTime)
     count = len(weights) if weights else problem.impulses
     return Task(dataclasses.replace(reference), tuple(members), count, weights, at_last_burn, problem.fuel == "worst")
 
@@ -195,19 +229,18 @@ def _constraints_of(problem: Statement, deputy: Deputy) -> list[Constraint]:
 
 def _located(problem: Statement) -> tuple[Reference, list[tuple[Array, Array, Rules]]]:
     """The chief, and each deputy's first arc, ECI state and bounds on its burns. Working them out checks them."""
-    classical = problem.elements == "classical"
-    reference = Reference.of(problem.chief, problem.earth, problem.window, classical, tuple(problem.forces))
+    reference = reference_of(problem)
     body, places = reference.body, []
     beginning, arrival = (reference.anchor(0.0), reference.state), reference.nominal(reference.end_time)
     for index, deputy in enumerate(fleet_of(problem)):
         prefix = f"deputies[{index + 1}]." if problem.deputies else ""
         with within(f"{prefix}start"), np.errstate(all="ignore"):
             start = relative_start(problem, deputy.start, reference)
-            mean, state = locate(start, *beginning, body, classical)
+            mean, state = reference.locate(start, *beginning)
             check_orbit(start, mean, body.radius)
         if isinstance(deputy.target, Placement):
             with within(f"{prefix}target"), np.errstate(all="ignore"):
-                check_orbit(deputy.target, locate(deputy.target, *arrival, body, classical)[0], body.radius)
+                check_orbit(deputy.target, reference.locate(deputy.target, *arrival)[0], body.radius)
         constraints = _constraints_of(problem, deputy)
         for each in constraints:
             if isinstance(each, Waypoint):
@@ -234,7 +267,7 @@ def relative_start(problem: Statement, start: Placement | Orbit, reference: Refe
         raise InputError("epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree")
     if start.frame not in (None, chief.frame or "GCRF"):
         raise InputError("frame", f"is {start.frame}, but the chief's is {chief.frame or 'GCRF'}")
-    relative = eci_to_relative(reference.state, resolve(start, problem.earth)[2])
+    relative = eci_to_relative(reference.state, resolve(start, body_of(problem), equator=reference.around.equator)[2])
     if not math.isfinite(relative.sum()):
         raise InputError("", "is not an orbit near the chief's")
     return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])

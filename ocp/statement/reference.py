@@ -11,17 +11,20 @@ from numpy.typing import ArrayLike
 from models.element_sets import ELEMENT_SETS, PHYSICAL_BURNS, ElementSet
 from models.formations import anchor_near, anchor_of
 from models.formula import Array, Expression, cached, formula
-from models.osculating import CALIBRATED
+from models.frames import turned_by
+from models.osculating import CALIBRATED, OsculatingMap
 from models.secular import anomaly_at, coast_classical, time_at
 from models.truth.flight import Flight, fly
-from models.truth.integrator import Integrator
+from models.truth.integrator import Stepper
 from models.vectors import Anchor, Body, Classical
 from ocp import limits
 from ocp.errors import InputError, within
-from ocp.statement.forces import integrator_for
 from ocp.statement.keys import si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, resolve
-from ocp.statement.protocols import Force
+from ocp.statement.placements import Placement, locate
+from ocp.statement.surroundings import Surroundings
+
+_MONTH_S = 31 * 86400.0
 
 
 @formula(1, 6, 4, 3)
@@ -45,16 +48,17 @@ class Reference:
     last: float
     end_time: float
     classical: bool
-    forces: tuple[Force, ...]
+    around: Surroundings
     physical_burns: bool = False
-    _integrators: dict[str | None, Integrator] = field(default_factory=dict, init=False)
+    _integrators: dict[str | None, Stepper] = field(default_factory=dict, init=False)
     _anchors: dict[bytes, Array] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, chief: Orbit, earth: Earth, window: Window, classical: bool, forces: tuple[Force, ...]) -> "Reference":
+    def of(cls, chief: Orbit, earth: Earth, window: Window, classical: bool, around: Surroundings) -> "Reference":
         """Resolve and check the stated chief and window."""
+        around.check()
         with within("chief"):
-            body, elements, state = resolve(chief, earth)
+            body, elements, state = resolve(chief, earth, equator=around.equator)
         first = float(anomaly_at(0.0, elements, body))
         if "duration" in si(window):
             key, end_time = spelt(window, "duration"), si(window)["duration"]
@@ -68,7 +72,8 @@ class Reference:
         if classical and min(elements.e, math.sin(elements.i)) < 1e-6:
             reason = "classical elements divide by e and sin i; leave the key out for a circular or equatorial chief"
             raise InputError("model.elements", reason)
-        return cls(body, elements, state, first, last, end_time, classical, forces)
+        around.check(end_time)
+        return cls(body, elements, state, first, last, end_time, classical, around)
 
     @property
     def element_set(self) -> ElementSet:
@@ -107,7 +112,28 @@ class Reference:
     def nominal(self, time: float) -> tuple[Array, Array]:
         """The chief's anchor and ECI state as the mean-element model predicts them."""
         anchor = self.anchor(time)
-        return anchor, CALIBRATED.state(Anchor.of(anchor).elements, self.body)
+        return anchor, self.state_of(Anchor.of(anchor).elements)
+
+    def state_of(self, mean: Array) -> Array:
+        """The true ECI state of mean equinoctial elements, which refer to the true equator."""
+        return turned_by(self.around.equator, CALIBRATED.state(mean, self.body), back=True)
+
+    def mean_elements(self, states: Array, near_longitude: Any) -> Array:
+        """The inverse of `state_of`."""
+        return CALIBRATED.mean_elements(turned_by(self.around.equator, states), near_longitude, self.body)
+
+    def locate(
+        self, placement: Placement, anchor: Array, chief: Array, periodic: OsculatingMap = CALIBRATED
+    ) -> tuple[Array, Array]:
+        """A placement's mean equinoctial elements and true ECI state, from the chief's anchor and true state."""
+        equator = self.around.equator
+        mean, state = locate(placement, anchor, turned_by(equator, chief), self.body, self.classical, periodic)
+        return mean, turned_by(equator, state, back=True)
+
+    @cached
+    def sun(self) -> ca.Function:
+        """Time -> the Sun's ECI position, until a month after the window."""
+        return self.around.ephemeris_until(self.end_time, "the Sun's direction").sun_function(self.end_time + _MONTH_S)
 
     def inside(self, key: str, value: float, is_time: bool) -> float:
         """The anomaly for a user's time or anomaly, which must lie in the window."""
@@ -117,17 +143,17 @@ class Reference:
             raise InputError(key, f"lies outside the window, which runs 0 to {self.end_time:.9g} s, {span}")
         return min(max(anomaly, self.first), self.last)
 
-    def integrator(self, name: str | None) -> Integrator:
+    def integrator(self, name: str | None) -> Stepper:
         """The truth integrator for a deputy, or for the chief if `name` is None."""
         if name not in self._integrators:
-            self._integrators[name] = integrator_for(self.forces, name, self.body.radius)
+            self._integrators[name] = self.around.integrator(name, self.body.radius)
         return self._integrators[name]
 
     def true_anchors(self, times: Array) -> Array:
         """The chief's anchors as the truth simulator flies it. Those last asked for are kept."""
         if times.tobytes() not in self._anchors:
             nominal, states = self.anchor(times), self.flight.coast_states(0, times)
-            mean = CALIBRATED.mean_elements(states, Anchor.of(nominal.T).longitude, self.body)
+            mean = self.mean_elements(states, Anchor.of(nominal.T).longitude)
             self._anchors.clear()
             self._anchors[times.tobytes()] = anchor_near(mean, nominal, self.body)
         return self._anchors[times.tobytes()]

@@ -1,7 +1,7 @@
 """A problem reduced to numbers in SI: what every step of the planner works on."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from models.formula import Array
 from ocp.statement.burn_constraints import Rules
@@ -43,6 +43,8 @@ class Task:
     at_last_burn: bool
     worst: bool
     by_components: bool = False  # Whether plain fuel is the sum of absolute components, and not of sizes
+    # By kind of reading: what further forces have done to the chief by some anomalies. Mean targets follow it.
+    chief_drift: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
 
     def parts(self) -> Iterator[tuple[int, Part]]:
         """Every member's cost, and then their requirements, each with the member's index."""

@@ -1,7 +1,7 @@
 """A seeded Monte Carlo of a plan under errors of execution and of the initial state.
 
 All samples advance together, on every second step of the chief's flight. The plan itself is flown on the same
-steps and subtracted, which cancels the error of those longer steps.
+steps and subtracted, which cancels the error of those longer steps. A firing's errors act as those of its impulse.
 """
 
 import itertools
@@ -15,7 +15,6 @@ import numpy as np
 from models.approach import closest_between
 from models.formula import CASADI_LOCK, Array
 from models.frames import eci_to_relative, kick
-from models.truth.integrator import Integrator
 from ocp import limits
 from ocp.errors import InputError
 from ocp.files.writing import PathLike, write_csv
@@ -135,7 +134,7 @@ class _Cloud:
         self._flight, self._errors, self._rng = flown.deputies[member], errors, rng
         own = flown.burns.owners == member
         self._burns = list(zip(flown.times[own], flown.burns.impulses[own]))
-        self._longest = float(np.diff(flown.chief.coasts[0][:-1, 0]).min(initial=60.0))
+        self._longest = float(np.diff(flown.chief.coasts[0][:-1, 0]).min(initial=60.0).clip(10))
         spread = np.repeat([errors._sigma("position"), errors._sigma("velocity")], 3)
         self._states = flown.task.members[member].state + self._draw(count, 6) * spread
         self._fired = 0
@@ -145,9 +144,8 @@ class _Cloud:
 
     def step(self, time: Any, duration: Any) -> None:
         """Advance every sample."""
-        integrator: Integrator = self._flight.integrator
         nodes = np.c_[np.broadcast_to(time, len(self._states)), self._states]
-        self._states = integrator.step(nodes, duration, self._flight.earth)
+        self._states = self._flight.integrator.advance(nodes, np.broadcast_to(duration, len(nodes)), self._flight.earth)
 
     def fire_until(self, time: float) -> None:
         """Make the burns that are due. For a late or early one, coast to it, fire, and coast back."""
@@ -168,7 +166,10 @@ class _Cloud:
 
     def at(self, time: float) -> Array:
         """The samples' ECI states."""
-        return self._flight.coast_states(self._fired, time) + (self._states[1:] - self._states[0])
+        flight = self._flight
+        return (flight.states(time) if flight.firings() else flight.coast_states(self._fired, time)) + (
+            self._states[1:] - self._states[0]
+        )
 
 
 def _fly_batch(flown: TruthFlight, errors: Errors, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:

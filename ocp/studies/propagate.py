@@ -20,8 +20,8 @@ from ocp.errors import InputError, OcpWarning
 from ocp.files.writing import PathLike, write_csv
 from ocp.statement.keys import Key
 from ocp.statement.orbit import resolve
-from ocp.statement.placements import is_free, locate
-from ocp.statement.problem import Statement, fleet_of, relative_start, task_of
+from ocp.statement.placements import is_free
+from ocp.statement.problem import Statement, body_of, fleet_of, relative_start, task_of
 from ocp.statement.reference import Reference
 from ocp.text import table
 
@@ -45,16 +45,14 @@ class Propagation:
         self.model = model
         self.names = tuple(deputy.name for deputy in fleet_of(problem))
         self._reference = reference = task_of(problem).reference
-        body, chief, self._chief_state = resolve(problem.chief, problem.earth, theory.map)
+        body, chief, self._chief_state = resolve(problem.chief, body_of(problem), theory.map, reference.around.equator)
         if any(is_free(deputy.start) for deputy in fleet_of(problem)):
             raise InputError("start", 'has "free" parts, which only solving chooses; give numbers to propagate')
         starts = [
-            locate(
+            reference.locate(
                 relative_start(problem, deputy.start, reference),
                 anchor_of(chief, body),
                 self._chief_state,
-                body,
-                reference.classical,
                 theory.map,
             )
             for deputy in fleet_of(problem)
@@ -161,7 +159,7 @@ class Propagation:
 def propagate(problem: Statement, model: str, points: int | None) -> Propagation:
     """See `Problem.propagate`."""
     model = MODEL.clean("model", model, ())
-    theory, (_, e, inclination, *_) = THEORIES[model], resolve(problem.chief, problem.earth)[1]
+    theory, (_, e, inclination, *_) = THEORIES[model], task_of(problem).reference.chief
     divisor = float(critical_divisor(inclination))
     if theory.series and e > _SERIES_LIMIT:
         message = f"the series model holds for e up to {_SERIES_LIMIT}, and the chief has {e:.3g}; use the default"

@@ -7,7 +7,9 @@ import casadi as ca
 
 from models.formula import Expression, cached
 from models.frames import relative_to_eci, rtn_axes
+from models.truth.sky_forces import discs
 from models.vectors import Body
+from ocp.vocabulary.symbols import Symbols
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,7 @@ class State:
     anomaly_rad: Expression
     time_s: Expression
     _read_chief: Callable[[], Expression] = field(repr=False)
-    _body: Expression = field(repr=False)
+    _symbols: Symbols = field(repr=False)
 
     @cached
     def _chief(self) -> Expression:
@@ -54,11 +56,23 @@ class State:
         """The 3 x 3 matrix that turns an ECI vector into the chief's RTN."""
         return rtn_axes(self._chief)
 
+    @cached
+    def sun_direction(self) -> Expression:
+        """The unit vector from the chief to the Sun, in RTN. It needs the chief's epoch."""
+        to_sun = self._symbols.sun(self.time_s) - self.chief_position_m
+        return self.to_rtn @ to_sun / ca.norm_2(to_sun)
+
     @property
     def altitude_m(self) -> Expression:
         """The deputy's height above a sphere of the equatorial radius."""
         from_centre = self.position_m + ca.vertcat(ca.norm_2(self.chief_position_m), 0, 0)
-        return ca.norm_2(from_centre) - Body.of(self._body).radius
+        return ca.norm_2(from_centre) - Body.of(self._symbols.body).radius
+
+
+def shadow_margin_rad(state: State) -> Expression:
+    """How far the Earth's disc is from touching the Sun's, as the deputy sees them."""
+    sun, earth, apart = discs(state.eci_position_m, state._symbols.sun(state.time_s))
+    return apart - sun - earth
 
 
 @dataclass(frozen=True)

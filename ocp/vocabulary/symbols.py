@@ -1,6 +1,6 @@
 """The symbols that one function has read. They stand for numbers that a flight supplies later."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -72,8 +72,10 @@ class Path:
 class Symbols:
     """The record of one call of a function. `counts` holds each deputy's number of burns."""
 
-    def __init__(self, names: Sequence[str], counts: Sequence[int], classical: bool) -> None:
-        self.names, self.counts, self.classical = names, counts, classical
+    def __init__(
+        self, names: Sequence[str], counts: Sequence[int], classical: bool, sun: Callable[[Expression], Expression]
+    ) -> None:
+        self.names, self.counts, self.classical, self.sun = names, counts, classical, sun
         self.first, self.chief, self.body = ca.MX.sym("first"), ca.MX.sym("chief", 6), ca.MX.sym("body", 4)
         self.end, self.end_time = ca.MX.sym("end"), ca.MX.sym("end_time")
         self.burns: dict[int, Expression] = {}

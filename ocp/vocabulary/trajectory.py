@@ -80,7 +80,7 @@ class Trajectory:
         def chief() -> Expression:
             return symbols.reading("chief", self._index, moment)
 
-        return State(position, velocity, anomaly, self._time_of(moment), chief, symbols.body)
+        return State(position, velocity, anomaly, self._time_of(moment), chief, symbols)
 
     def elements(
         self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
@@ -171,7 +171,7 @@ class Trajectory:
         symbols = self._symbols
         relative = [ca.MX.sym("state", 6) for _ in views]
         anomaly, time, chief = ca.MX.sym("anomaly"), ca.MX.sym("time"), ca.MX.sym("chief", 6)
-        states = [State(each[:3], each[3:], anomaly, time, lambda: chief, symbols.body) for each in relative]
+        states = [State(each[:3], each[3:], anomaly, time, lambda: chief, symbols) for each in relative]
         columns = list(margins("always", condition(*states)))
         if any(equality for _, equality in columns):
             raise InputError("always", "a few impulses cannot hold an equality at every moment; use <= or >=")

@@ -2,6 +2,7 @@ import itertools
 import runpy
 from pathlib import Path
 
+import erfa
 import numpy as np
 import pytest
 
@@ -114,3 +115,20 @@ def test_three_sigma(script):
     inside = [(each.disperse(20_000, size_percent=2).closest_m < 150).mean() for each in (plan, nominal)]
     assert 0.0005 < inside[0] < 0.004  # Three sigma on one side is 0.00135.
     assert inside[1] > 0.3
+
+
+def test_the_sun_line(script):
+    plan, _ = script("sun_line")
+    apogee_s, replay = plan.evaluate(lambda t: t.time_at(3 * np.pi)), plan.replay()
+    times = apogee_s + np.linspace(-3, 3, 600) * 3600
+    day, fraction = erfa.dtf2d("TT", 2026, 2, 3, 6, 1, 9.184)
+    chief = replay.chief_states(times)[:, :3]
+    sun = -149597870700 * erfa.epv00(day, fraction + times / 86400)[0]["p"] - chief
+    error = replay.eci_states(times)[:, :3] - chief - 150 * sun / np.linalg.norm(sun, axis=1, keepdims=True)
+    assert np.linalg.norm(error, axis=1).max() == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", ["mms", "proba3"])
+def test_the_real_scenarios(name):
+    plan = ocp.example(name).solve()
+    assert (plan.status, plan.gap) == ("solved", pytest.approx(0, abs=0.01))

@@ -16,6 +16,14 @@ def test_plans_of_format_1_open_whole(name):
     assert plan.replay().plan.status == "solved" and plan.replay().miss.position_m < 0.01
 
 
+def test_files_of_format_2_open_whole():
+    path = reference.DATA / "format_2" / "firings.json"
+    plan = ocp.load_plan(path)
+    assert plan.to_dict() == json.loads(path.read_text())
+    assert plan.replay().plan.status == "solved" and plan.replay().miss.position_m < 0.01
+    assert set(plan.problem.deputies) == set(ocp.load(path.with_name("sky.toml")).deputies)
+
+
 def test_a_saved_plan_returns_unchanged(heo_plan, tmp_path):
     heo_plan.save(tmp_path / "plan.json")
     assert ocp.load_plan(tmp_path / "plan.json") == heo_plan
@@ -62,7 +70,7 @@ def test_an_edit_that_has_no_effect_is_pointed_out(heo_plan, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda plan: plan.update(format=2), "upgrade"),
+        (lambda plan: plan.update(format=3), "upgrade"),
         (lambda plan: plan.pop("scenario"), "scenario: is missing"),
         (lambda plan: plan.update(deputies=[]), "deputies: lists 0"),
         (lambda plan: plan.update(final_time_s=1e15), "limit of 200"),

@@ -1,0 +1,85 @@
+"""A plan flown in another environment, and what each force adds to its miss."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ocp.errors import InputError
+from ocp.plans.assembly import aim
+from ocp.plans.record import Record
+from ocp.plans.replay import AnyPlan, arrival_of, fly_again, with_starts
+from ocp.statement.environment import Environment, Spacecraft
+from ocp.statement.keys import read_table
+from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.placements import Placement, RelativeState
+from ocp.statement.problem import Statement
+
+_PARTS = {
+    "gravity field": "gravity_degree",
+    "Sun": "sun",
+    "Moon": "moon",
+    "radiation pressure": "radiation_area_m2",
+    "drag": "drag_area_m2",
+    "finite burns": "thrust_n",
+}
+
+
+def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
+    """The same initial states, burns and RTN targets, under another environment or spacecraft."""
+    flight, problem = fly_again(plan), with_starts(plan)
+    if epoch is not None and problem.chief.epoch is not None:
+        raise InputError("epoch", f"the plan's scenario already has one, {problem.chief.epoch}")
+    dating: dict[str, Any] = {key: getattr(problem.chief, key) for key in ("time_system", "frame")} | {
+        "epoch": epoch or problem.chief.epoch
+    }
+    chief = Orbit(position_m=plan.chief_position_m, velocity_m_s=plan.chief_velocity_m_s, **dating)
+    deputies = []
+    for index, each in enumerate(plan.deputies):
+        state = aim(flight, each.target if isinstance(each.target, Placement) else arrival_of(flight, index))
+        deputies.append(replace(each, target=RelativeState(position_m=state[:3], velocity_m_s=state[3:])))
+    earth = Earth() if sky.get("environment") else problem.earth
+    window = Window(duration_s=max(plan.final_time_s, flight.task.reference.end_time))
+    problem = problem.replace(chief=chief, earth=earth, window=window, **sky)
+    return replace(
+        plan,
+        problem=problem,
+        deputies=tuple(deputies),
+        lower_bound_m_s=None,
+        bound_note="the plan was made for other forces",
+    )
+
+
+def _without(problem: Statement, keys: set[str]) -> Statement:
+    def rest(table: Any, kind: Any) -> Any:
+        return table and read_table(kind, {name: value for name, value in table.to_dict().items() if name not in keys})
+
+    return problem.replace(
+        environment=rest(problem.environment, Environment),
+        chief_spacecraft=rest(problem.chief_spacecraft, Spacecraft),
+        spacecraft=rest(problem.spacecraft, Spacecraft),
+        deputies=[replace(each, spacecraft=rest(each.spacecraft, Spacecraft)) for each in problem.deputies],
+    )
+
+
+def contributions(plan: Record) -> dict[str, float]:
+    """How far the worst deputy's arrival moves, in metres, as each force is added to those before it."""
+    absent, found = set(_PARTS.values()), {}
+
+    def arrivals(problem: Statement) -> Any:
+        impulsive = [
+            replace(each, burns=tuple(replace(burn, firing=None) for burn in each.burns)) for each in plan.deputies
+        ]
+        flight = fly_again(
+            replace(plan, problem=problem, deputies=tuple(impulsive) if "thrust_n" in absent else plan.deputies)
+        )
+        return np.array([arrival_of(flight, index).position_m for index in range(len(plan.deputies))])
+
+    problem = _without(plan.problem, absent)
+    before = arrivals(problem.replace(environment=None))
+    for name, key in _PARTS.items():
+        absent.remove(key)
+        if (fuller := _without(plan.problem, absent)) != problem or (name == "gravity field" and fuller.environment):
+            problem, after = fuller, arrivals(fuller)
+            found[name], before = float(np.linalg.norm(after - before, axis=1).max()), after
+    return found

@@ -1,0 +1,52 @@
+"""The truth simulator for one satellite, with no plan."""
+
+from collections.abc import Sequence
+
+from numpy.typing import ArrayLike
+
+from models.formula import CASADI_LOCK, Array
+from models.truth.flight import fly as fly_impulses
+from models.truth.flight import fly_pushes
+from models.truth.integrator import FlightError
+from ocp import limits
+from ocp.errors import InputError, within
+from ocp.statement.environment import Environment, Firing, Spacecraft, earth_of, pushes_of
+from ocp.statement.orbit import Earth, Orbit, epoch_of, resolve
+from ocp.statement.problem import expect
+from ocp.statement.surroundings import Surroundings
+
+
+def fly(
+    orbit: Orbit,
+    times_s: ArrayLike,
+    *,
+    environment: Environment | None = None,
+    spacecraft: Spacecraft | None = None,
+    firings: Sequence[Firing] = (),
+) -> Array:
+    """Rows of ECI position and velocity at times after the orbit's epoch. With no environment, gravity is J2's."""
+    expect("orbit", orbit, Orbit, "an ocp.Orbit")
+    expect("environment", environment, Environment | None, "an ocp.Environment")
+    expect("spacecraft", spacecraft, Spacecraft | None, "an ocp.Spacecraft")
+    expect("firings", firings, Sequence, "a list of ocp.Firing")
+    for each in firings:
+        expect("firings", each, Firing, "a list of ocp.Firing")
+    if firings and spacecraft is None:
+        raise InputError("spacecraft.mass_kg", "is missing; a firing needs the mass")
+    around = Surroundings((), environment, {"": spacecraft}, epoch_of(orbit), orbit.frame or "GCRF")
+    around.check()
+    with within("orbit"):
+        body, elements, state = resolve(
+            orbit, earth_of(environment) if environment else Earth(), equator=around.equator
+        )
+    times = limits.times_within(times_s, (body.mu / elements.a**3) ** 0.5)
+    around.check(end := float(times.max()))
+    try:
+        with CASADI_LOCK:
+            integrator = around.integrator("", body.radius, bool(firings))
+            if not firings or spacecraft is None:
+                return fly_impulses(state, end, body.gravity, integrator=integrator).states(times)
+            pushes = [each for each in pushes_of(firings, spacecraft.mass_kg) if each.start < end]
+            return fly_pushes(state, end, body.gravity, integrator, spacecraft.mass_kg, pushes).states(times)
+    except FlightError as error:
+        raise InputError("orbit", f"cannot be flown: {error}") from None
