@@ -1,4 +1,5 @@
 import json
+import signal
 
 import matplotlib
 import pytest
@@ -7,6 +8,8 @@ import ocp
 from ocp.__main__ import main
 
 matplotlib.use("Agg")
+# A run in the background inherits Ctrl-C as ignored, and would hand that on to the commands that it tests.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

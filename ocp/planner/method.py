@@ -18,7 +18,7 @@ from ocp.flights.truth import TruthFlight
 from ocp.ladder.reshaping import weighted
 from ocp.planner.chain import Bound, Chain, Solution
 from ocp.planner.diagnosis import not_found, refuse_if_shown
-from ocp.planner.thrust import thrust_advice, within_thrust
+from ocp.planner.thrust import from_continuous_thrust, thrust_advice, within_thrust
 from ocp.program.ipopt import Answer
 from ocp.progress import doing
 from ocp.refinement.correction import corrected
@@ -146,6 +146,14 @@ class Planner:
     def _thrusting(self) -> Chain:
         return within_thrust(self.chain)
 
+    def _searched(self, request: Request) -> Result:
+        try:
+            return plan(self._thrusting, request)
+        except NoPlanError:
+            if self._thrusting is self.chain or (seed := from_continuous_thrust(self.chain, self._thrusting)) is None:
+                raise
+        return plan(self._thrusting, replace(request, guess=seed))
+
     def _guessed(self, request: Request) -> Result | None:
         """The guess itself, if it meets the task or very nearly."""
         if request.guess is None or not request.guess.impulses.any():
@@ -163,7 +171,7 @@ class Planner:
         """The best that the method finds, and never worse than a feasible guess."""
         guessed = self._guessed(request)
         try:
-            found = plan(self._thrusting, request)
+            found = self._searched(request)
         except OutOfTime:
             if guessed is None:
                 raise

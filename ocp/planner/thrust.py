@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ocp.convex.clarabel_program import ConeError
+from ocp.flights.burns import Burns
+from ocp.ladder.reshaping import pooled
 from ocp.planner.chain import Chain
 from ocp.statement.environment import thruster_of
 from ocp.statement.firing_room import LONGEST_RAD
@@ -36,6 +38,25 @@ def within_thrust(chain: Chain, factor: float = 1.0, smoothly: bool = False) -> 
             if smoothly or together.max(initial=0) > acceleration * gap:
                 members[index] = replace(member, rules=replace(member.rules, largest=acceleration * gap, gap=gap))
     return chain if all(new is old for new, old in zip(members, task.members)) else Chain(task.only(*members))
+
+
+def from_continuous_thrust(chain: Chain, limited: Chain) -> Burns | None:
+    """The optimum of continuous thrust, cut into burns that `limited` allows.
+
+    A grid of whole burns lets those at an end of an interval fire outside it, so it asks too little of a weak thruster.
+    """
+    try:
+        optimum = within_thrust(chain, smoothly=True).relaxation.on_tables
+    except ConeError:
+        return None
+    burns = optimum.burns.take(optimum.burns.sizes > 1e-3 * optimum.burns.sizes.max(initial=0))
+    if not optimum.in_reach or not len(burns):
+        return None
+    times = chain.given.reference.time(burns.anomalies)
+    gaps = np.array([member.rules.gap or 1.0 for member in limited.given.members])[burns.owners]
+    begins = np.append(True, (np.diff(burns.owners) != 0) | (np.diff(times) > gaps[1:] / 2))
+    pieces = (times - times[begins][np.cumsum(begins) - 1]) // (0.9 * gaps)
+    return pooled(burns, np.cumsum(begins | np.append(False, np.diff(pieces) != 0)) - 1)
 
 
 def thrust_advice(chain: Chain) -> str:

@@ -6,6 +6,8 @@ import erfa
 import numpy as np
 import pytest
 from ccsds_ndm import from_file
+from scipy import sparse
+from scipy.optimize import linprog
 
 import ocp
 from benchmarks import sky
@@ -75,12 +77,26 @@ def test_drawn_problems_arrive_near_their_bound(seed):
     assert (fault, gap_percent) == ("", pytest.approx(0, abs=3))
 
 
-def test_a_weak_thruster_splits_its_burns():
-    plan = low(0.0085).solve()
+def least_under_continuous_thrust(acceleration, steps=300, sides=64):
+    """The hop in Hill's equations, as a linear program with thrust along the sides of a polygon."""
+    rate = (3.986004418e14 / 6978e3**3) ** 0.5
+    left, turns = (np.arange(steps) + 0.5) * 2 * np.pi / steps, np.arange(sides) * 2 * np.pi / sides
+    sin, cos = np.sin(left), np.cos(left)
+    radial = [sin, 2 * (cos - 1), cos, -2 * sin]
+    along = [2 * (1 - cos), 4 * sin - 3 * left, 2 * sin, 4 * cos - 3]
+    effects = np.multiply.outer(radial, np.cos(turns)) + np.multiply.outer(along, np.sin(turns))
+    most = np.full(steps, acceleration * 2 * np.pi / rate / steps)
+    each_step = sparse.kron(sparse.eye(steps), np.ones(sides))
+    return linprog(np.ones(steps * sides), each_step, most, effects.reshape(4, -1), [0, 600 * rate, 0, 0]).fun
+
+
+@pytest.mark.parametrize("thrust_n", [0.0077, 0.007912, 0.0085])
+def test_a_weak_thruster_splits_its_burns(thrust_n):
+    plan = low(thrust_n).solve()
     assert_flies(plan)
     assert len(plan.burns) > 6
     assert np.diff(spans(plan)).max() < 0.4 / 1.08e-3
-    assert plan.cost < 1.5 * low().solve().cost
+    assert plan.cost == pytest.approx(least_under_continuous_thrust(thrust_n / 200), rel=0.015)
 
 
 def test_too_weak_a_thruster_is_told_what_it_needs():
