@@ -1,5 +1,6 @@
 """Write a formula once, in CasADi, and call it with symbols or with arrays of numbers."""
 
+import os
 import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
@@ -13,6 +14,10 @@ Expression = Any  # A CasADi SX, MX or DM value, or a plain number.
 
 # CasADi's symbolic core, our shared buffers and MUMPS are not thread-safe.
 CASADI_LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):  # A child must not inherit it from a thread that it lacks.
+    os.register_at_fork(
+        before=CASADI_LOCK.acquire, after_in_parent=CASADI_LOCK.release, after_in_child=CASADI_LOCK.release
+    )
 
 _SYMBOLIC_TYPES = frozenset((ca.SX, ca.MX, ca.DM))
 _EXACT_BATCH, _LARGEST_BATCH = 8, 1024

@@ -15,6 +15,8 @@ def _say(kind: str, message: object) -> None:
 def main(arguments: list[str] | None = None) -> int:
     """0 on success, 1 when there is no plan, 2 for bad input, 130 after Ctrl-C."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are tiny; threads only slow the start.
+    if arguments is None:  # The command only saves figures, and an inherited backend may not exist here.
+        os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -46,7 +46,32 @@ def must_hurry() -> bool:
     return True
 
 
+class Cancelled(BaseException):
+    """Raised in any long loop of work that has been called off."""
+
+
+_work: ContextVar[str] = ContextVar("work", default="")
+_cancelled: set[str] = set()
+
+
+@contextmanager
+def cancellable(name: str) -> Iterator[None]:
+    """Around work that another thread may `cancel` by this name."""
+    token = _work.set(name)
+    try:
+        yield
+    finally:
+        _work.reset(token)
+
+
+def cancel(name: str) -> None:
+    """Call off work in this process."""
+    _cancelled.add(name)
+
+
 def check_time() -> None:
-    """Raise `OutOfTime` if it is."""
+    """Raise `Cancelled` or `OutOfTime` if the work is."""
+    if _work.get() in _cancelled:
+        raise Cancelled
     if (deadline := _deadline.get()) is not None and monotonic() > deadline.stop:
         raise OutOfTime

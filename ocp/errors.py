@@ -30,18 +30,6 @@ class OcpWarning(UserWarning):
 
 
 @contextmanager
-def tracing(name: str) -> Iterator[None]:
-    """Explain the error that CasADi raises when a user's function branches on a symbol."""
-    try:
-        yield
-    except RuntimeError as error:
-        if "truth value" not in str(error):
-            raise
-        reason = "uses a symbol as true or false; return a list for several comparisons, and branch with casadi.if_else"
-        raise InputError(name, reason) from error
-
-
-@contextmanager
 def within(table: str) -> Iterator[None]:
     """Put a table's name before the key of any input error."""
     try:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ocp.errors import InputError
+from ocp.plain_numbers import refuse_units
 
 FILE_BYTES = 8_000_000
 PLAN_BYTES = 40_000_000  # Room for the most deputies with the most burns
@@ -28,6 +29,7 @@ def check(key: str, value: float, limit: float, what: str) -> None:
 
 def whole_number(key: str, value: object, least: int, limit: int, what: str) -> int:
     """An integer from `least` to `limit`."""
+    refuse_units(key, value)
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
         raise InputError(key, f"must be a whole number, {least} or more, not {value!r}")
     check(key, value.__index__(), limit, what)
@@ -38,7 +40,11 @@ def times_within(times_s: Any, mean_motion: float) -> Any:
     """An array of times that a flight can reach."""
     import numpy as np
 
-    times, longest = np.asarray(times_s, dtype=float), 2 * ORBITS * math.tau / mean_motion
+    refuse_units("times_s", times_s)
+    try:
+        times, longest = np.asarray(times_s, dtype=float), 2 * ORBITS * math.tau / mean_motion
+    except (TypeError, ValueError):
+        raise InputError("times_s", "must be numbers of seconds after t = 0") from None
     if not (times.size and np.all((times >= 0) & (times <= longest))):
         raise InputError("times_s", f"must be one or more times from 0 to {longest:.3g} s")
     return times

@@ -39,8 +39,9 @@ class Sky:
         return cls(ca.reshape(found["equator"], 3, 3).T, table[1] + SPIN_RAD_S * since, found["sun"], found["moon"])
 
 
-def _from_gcrf(frame: str, days: float) -> Array:
-    """The matrix into a named frame. Those of a date are frozen at t = 0."""
+def frame_matrix(frame: str, date_s: float) -> Array:
+    """The matrix from GCRF into a named frame, frozen at a date in TAI seconds after 2000-01-01T12:00 TAI."""
+    days = (date_s + _TT_AHEAD_S) / DAY_S
     if frame == "TEME":
         return erfa.rz(erfa.ee06a(_J2000, days), erfa.pnm06a(_J2000, days))
     dated = {"EME2000": lambda *date: erfa.bp06(*date)[0], "MOD": erfa.pmat06, "TOD": erfa.pnm06a}
@@ -48,14 +49,14 @@ def _from_gcrf(frame: str, days: float) -> Array:
 
 
 class Ephemeris:
-    """For one epoch, in TAI seconds after 2000-01-01T12:00 TAI, and one ECI frame.
+    """For one epoch, in TAI seconds after 2000-01-01T12:00 TAI, and one ECI frame with its date.
 
     UT1 is taken as UTC and TDB as TT, and there is no polar motion.
     """
 
-    def __init__(self, epoch_s: float, frame: str) -> None:
+    def __init__(self, epoch_s: float, frame: str, frame_date_s: float) -> None:
         self._epoch_s, self._tables = epoch_s, dict[int, Array]()
-        self._into_frame = _from_gcrf(frame, float(self._days(0.0)))
+        self._into_frame = frame_matrix(frame, frame_date_s)
         self.equator: Array = self._equators(np.zeros(1)).reshape(3, 3)
 
     def _days(self, times: Array | float) -> Array:

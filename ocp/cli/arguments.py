@@ -11,6 +11,7 @@ from typing import Any
 from ocp import limits
 from ocp.errors import InputError
 from ocp.files.reading import PLAIN_CHARACTERS, parse_toml
+from ocp.files.writing import warn_of_leftovers
 from ocp.text import printable
 
 
@@ -57,10 +58,10 @@ def parse_axes(options: Iterable[str]) -> dict[str, list[Any]]:
 
 
 class Outputs:
-    """Files in the folder of --out."""
+    """Files in the folder of --out. On leaving, even by an error, it names any of `names` that it did not write."""
 
     def __init__(self, folder: Path | None, source: Path, *names: str) -> None:
-        self._folder = folder
+        self._folder, self._names, self._written = folder, names, list[Path]()
         if folder is not None and folder.exists() and not folder.is_dir():
             raise InputError("--out", f"{folder} is a file; give a folder")
         for name in names if folder is not None and source.exists() else ():
@@ -72,6 +73,14 @@ class Outputs:
         if self._folder is not None:
             save(self._folder / name)
             announce(self._folder / name)
+            self._written.append(self._folder / name)
+
+    def __enter__(self) -> "Outputs":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._folder is not None:
+            warn_of_leftovers(self._folder, self._names, self._written)
 
 
 def announce(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The subcommands. Each reads its arguments, makes one call to the library, and prints."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -33,7 +34,11 @@ _COUNTS_HELP = "Burn counts, such as 2-6 or 2,4."
 
 
 def _show(result: Any, as_json: bool, content: Callable[[], Any] | None = None) -> None:
-    print(json.dumps((content or result.to_dict)(), indent=2, allow_nan=False) if as_json else result)
+    """If the reader has gone, as head does, the rest of the work goes on."""
+    try:
+        print(json.dumps((content or result.to_dict)(), indent=2, allow_nan=False) if as_json else result, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager
@@ -93,24 +98,26 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the cheapest plan, and fly it in the truth simulator."""
-    outputs = Outputs(out, file, "plan.json", "transfer.png", "primer.png")
-    with _solving(as_json):
-        plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s)
-    if not sensitivities:
-        _show(plan, as_json)
-    else:
-        from ocp.plans.report import describe_sensitivities
-
+    with Outputs(out, file, "plan.json", "transfer.png", "primer.png") as outputs:
         with _solving(as_json):
-            slopes = plan.sensitivities()
-        _show(
-            f"{plan}\n\n{describe_sensitivities(slopes)}", as_json, lambda: plan.to_dict() | {"sensitivities": slopes}
-        )
-    outputs.write("plan.json", plan.save)
-    outputs.write("transfer.png", lambda path: plan.replay().plot(path))
-    if plan.lower_bound_m_s is not None:
-        outputs.write("primer.png", plan.plot_primer)
-    raise typer.Exit(int(plan.status != "solved"))
+            plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s)
+        if not sensitivities:
+            _show(plan, as_json)
+        else:
+            from ocp.plans.report import describe_sensitivities
+
+            with _solving(as_json):
+                slopes = plan.sensitivities()
+            _show(
+                f"{plan}\n\n{describe_sensitivities(slopes)}",
+                as_json,
+                lambda: plan.to_dict() | {"sensitivities": slopes},
+            )
+        outputs.write("plan.json", plan.save)
+        outputs.write("transfer.png", lambda path: plan.replay().plot(path))
+        if plan.lower_bound_m_s is not None:
+            outputs.write("primer.png", plan.plot_primer)
+        raise typer.Exit(int(plan.status != "solved"))
 
 
 @app.command()
@@ -130,14 +137,14 @@ def replay(
     from ocp.files.scenario import read_sky
     from ocp.plans.report import describe_contributions
 
-    outputs = Outputs(out, file, "replayed.json", "transfer.png")
-    sky = read_sky(environment) if environment else {}
-    flown = ocp.load_plan(file).replay(burns.lower(), epoch=epoch, **sky)  # type: ignore[arg-type]
-    added = flown.contributions() if sky or flown.plan.problem.environment else {}
-    text = f"{flown.plan}\n\n{describe_contributions(added)}" if added else flown.plan
-    _show(text, as_json, lambda: flown.plan.to_dict() | ({"contributions_m": added} if added else {}))
-    outputs.write("replayed.json", flown.plan.save)
-    outputs.write("transfer.png", flown.plot)
+    with Outputs(out, file, "replayed.json", "transfer.png") as outputs:
+        sky = read_sky(environment) if environment else {}
+        flown = ocp.load_plan(file).replay(burns.lower(), epoch=epoch, **sky)  # type: ignore[arg-type]
+        added = flown.contributions() if sky or flown.plan.problem.environment else {}
+        text = f"{flown.plan}\n\n{describe_contributions(added)}" if added else flown.plan
+        _show(text, as_json, lambda: flown.plan.to_dict() | ({"contributions_m": added} if added else {}))
+        outputs.write("replayed.json", flown.plan.save)
+        outputs.write("transfer.png", flown.plot)
 
 
 @app.command()
@@ -150,14 +157,14 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare the cost of different numbers of burns."""
-    outputs = Outputs(out, file, "plan-*.json", "compare.png")
-    comparison = ocp.load(file).compare(parse_counts(impulses), refine=refine, tolerance=tolerance)
-    _show(comparison, as_json, comparison.to_list)
-    for count, plan in comparison.plans.items():
-        outputs.write(f"plan-{count}.json", plan.save)
-    outputs.write("compare.png", comparison.plot)
-    if comparison.recommended is None:
-        raise NoPlanError("none of these burn counts gives a plan that holds")
+    with Outputs(out, file, "plan-*.json", "compare.png") as outputs:
+        comparison = ocp.load(file).compare(parse_counts(impulses), refine=refine, tolerance=tolerance)
+        _show(comparison, as_json, comparison.to_list)
+        for count, plan in comparison.plans.items():
+            outputs.write(f"plan-{count}.json", plan.save)
+        outputs.write("compare.png", comparison.plot)
+        if comparison.recommended is None:
+            raise NoPlanError("none of these burn counts gives a plan that holds")
 
 
 @app.command()
@@ -171,11 +178,11 @@ def propagate(
     as_json: Json = False,
 ) -> None:
     """Show analytic relative motion beside the truth. No target is needed."""
-    outputs = Outputs(out, file, "propagation.csv", "propagation.png")
-    propagation = ocp.load(file).propagate(model, points=points)
-    _show(propagation, as_json)
-    outputs.write("propagation.csv", propagation.save_csv)
-    outputs.write("propagation.png", propagation.plot)
+    with Outputs(out, file, "propagation.csv", "propagation.png") as outputs:
+        propagation = ocp.load(file).propagate(model, points=points)
+        _show(propagation, as_json)
+        outputs.write("propagation.csv", propagation.save_csv)
+        outputs.write("propagation.png", propagation.plot)
 
 
 @app.command()
@@ -230,19 +237,19 @@ def disperse(
     as_json: Json = False,
 ) -> None:
     """Fly a plan many times with random errors; with none given, 1%, 1 deg and 1 s."""
-    outputs = Outputs(out, file, "dispersion.csv", "dispersion.png")
-    dispersion = ocp.load_plan(file).disperse(
-        samples,
-        seed=seed,
-        size_percent=size_percent,
-        pointing_deg=pointing_deg,
-        timing_s=timing_s,
-        position_m=position_m,
-        velocity_m_s=velocity_m_s,
-    )
-    _show(dispersion, as_json)
-    outputs.write("dispersion.csv", dispersion.save_csv)
-    outputs.write("dispersion.png", dispersion.plot)
+    with Outputs(out, file, "dispersion.csv", "dispersion.png") as outputs:
+        dispersion = ocp.load_plan(file).disperse(
+            samples,
+            seed=seed,
+            size_percent=size_percent,
+            pointing_deg=pointing_deg,
+            timing_s=timing_s,
+            position_m=position_m,
+            velocity_m_s=velocity_m_s,
+        )
+        _show(dispersion, as_json)
+        outputs.write("dispersion.csv", dispersion.save_csv)
+        outputs.write("dispersion.png", dispersion.plot)
 
 
 @app.command()
@@ -274,4 +281,4 @@ def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
     from ocp.files.schema import scenario_schema
 
-    print(json.dumps(scenario_schema(), indent=1))
+    _show(json.dumps(scenario_schema(), indent=1), False)

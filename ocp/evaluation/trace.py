@@ -10,10 +10,11 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression, Kernel, cached, finite
-from ocp.errors import InputError, tracing
+from ocp.errors import InputError
 from ocp.evaluation.polynomials import degree_is_at_most
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
+from ocp.vocabulary.guard import refuse_buried_comparisons, tracing
 from ocp.vocabulary.margins import as_expression, margins, vanishing
 from ocp.vocabulary.symbols import Absolute, Kind, Path, Reading, Symbols, Variable, stack
 from ocp.vocabulary.trajectory import Trajectory
@@ -151,6 +152,7 @@ class Trace:
             lambda time: task.reference.sun(time),
         )
         numbers = ca.MX.sym("numbers", len(part.numbers))
+        symbols.caller, symbols.checked = part.name, part.structure is None
         symbols.parameters = {name: numbers[index] for index, name in enumerate(part.parameters)}
         columns = _columns(part, Trajectory(symbols, member), numbers)
         self.reads_others, self._member, self._fleet = symbols.reads_others, member, len(task.members)
@@ -323,13 +325,15 @@ def _flags(columns: list[tuple[Expression, bool]]) -> Array:
 def _columns(part: Part, trajectory: Trajectory, numbers: Expression) -> list[tuple[Expression, bool]]:
     """What a part returns, as columns and whether each must vanish."""
     try:
-        with tracing(part.name):
+        with tracing(part.name, watched=part.structure is None):
             result = part.express(trajectory, numbers)
     except IndexError as error:
         raise TooFewBurns(f"{part.name}: {error}") from error
-    if part.role in ("constraint", "start"):
-        return list(margins(part.name, result))
+    if part.role in ("constraint", "start", "reading"):
+        return list(margins(part.name, result, checked=part.structure is None and part.role == "constraint"))
     column = as_expression(part.name, result)
+    if part.structure is None:
+        refuse_buried_comparisons(part.name, column)
     if part.role == "cost" and column.numel() != 1:
         raise InputError(part.name, "a cost must be a single number; sum its parts")
     return [(column, part.role == "target")]

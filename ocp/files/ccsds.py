@@ -6,13 +6,17 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from models.formula import Array
+from models.frames import turned_by
 from models.truth.push import STANDARD_GRAVITY
 from ocp.plans.record import Burn
 from ocp.statement.environment import Spacecraft
 from ocp.statement.epochs import Epoch
 
 ORIGINATOR = "ORIGINATOR = formation-ocp"
+_SHORTEST_SEGMENT_S = 1e-4
 _LONGEST_NAME = 200  # A line may have 254 characters.
 
 
@@ -34,6 +38,8 @@ class Setting:
     epoch: Epoch
     frame: str
     comments: Sequence[str]
+    frame_epoch: Epoch
+    turn: Array | None = None  # From the plan's frame into this one
 
     def header(self, kind: str) -> Iterator[str]:
         """The lines before the metadata."""
@@ -48,8 +54,8 @@ class Setting:
         yield "OBJECT_ID = UNKNOWN"
         yield "CENTER_NAME = EARTH"
         yield f"REF_FRAME = {self.frame}"
-        if self.frame in ("TOD", "MOD", "TEME"):
-            yield f"REF_FRAME_EPOCH = {self.epoch.after(0)}"
+        if self.frame == "TOD":
+            yield f"REF_FRAME_EPOCH = {self.frame_epoch.after(0)}"
         yield f"TIME_SYSTEM = {self.epoch.system}"
 
 
@@ -66,12 +72,11 @@ def opm_lines(
     yield from setting.header("OPM")
     yield from setting.metadata(name)
     yield f"EPOCH = {setting.epoch.after(0)}"
-    for keyword, value in zip(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), state):
+    for keyword, value in zip(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), turned_by(setting.turn, np.array(state))):
         yield f"{keyword} = {_real(value / 1e3)} [{'km/s' if 'DOT' in keyword else 'km'}]"
-    mass, isp = (craft and craft.mass_kg) or mass_kg, (craft and craft.isp_s) or isp_s
-    if burns and not (mass and isp):
-        nominal = f"{mass or 100:g} kg, Isp {isp or 220:g} s"
-        yield f"COMMENT Masses are nominal ({nominal}). The delta-v does not depend on them."
+    mass, isp = mass_kg or (craft and craft.mass_kg), isp_s or (craft and craft.isp_s)
+    if burns and (nominal := ["a mass of 100 kg"] * (not mass) + ["an Isp of 220 s"] * (not isp)):
+        yield f"COMMENT Nominal: {' and '.join(nominal)}. The delta-v does not depend on it."
     mass, isp = mass or 100.0, isp or 220.0
     if burns or craft:
         yield f"MASS = {_real(mass)} [kg]"
@@ -87,19 +92,20 @@ def opm_lines(
         yield f"MAN_DURATION = {_real(firing.duration_s) if firing else 0.0} [s]"
         yield f"MAN_DELTA_MASS = {_real(-firing.propellant_kg if firing and firing.propellant_kg else change)} [kg]"
         yield f"MAN_REF_FRAME = {setting.frame if inertial else 'RTN'}"
-        delta_v = burn.delta_v_eci_m_s if inertial else burn.delta_v_rtn_m_s
+        delta_v = turned_by(setting.turn, np.array(burn.delta_v_eci_m_s)) if inertial else burn.delta_v_rtn_m_s
         yield from (f"MAN_DV_{axis} = {_real(value / 1e3)} [km/s]" for axis, value in enumerate(delta_v, 1))
 
 
 def oem_lines(setting: Setting, name: str, coasts: Sequence[Array]) -> Iterator[str]:
-    """A segment for each coast, from rows of (time, ECI state), so that no reader interpolates across a burn."""
+    """A segment for each coast, from rows of (time, ECI state), so that no reader interpolates across a burn.
+
+    A coast too short to interpolate has none (502.0-B-3, 5.2.4.7).
+    """
     yield from setting.header("OEM")
-    for coast in coasts:
+    for coast in (each for each in coasts if each[-1, 0] - each[0, 0] > _SHORTEST_SEGMENT_S):
         yield from ("", "META_START", *setting.metadata(name))
         yield f"START_TIME = {setting.epoch.after(coast[0, 0])}"
         yield f"STOP_TIME = {setting.epoch.after(coast[-1, 0])}"
-        if len(coast) > 7:
-            yield from ("INTERPOLATION = LAGRANGE", "INTERPOLATION_DEGREE = 7")
-        yield from ("META_STOP", "")
-        for time, *state in coast.tolist():
+        yield from ("INTERPOLATION = LAGRANGE", "INTERPOLATION_DEGREE = 7", "META_STOP", "")
+        for time, state in zip(coast[:, 0].tolist(), turned_by(setting.turn, coast[:, 1:]).tolist()):
             yield " ".join([setting.epoch.after(time), *(_real(value / 1e3) for value in state)])

@@ -14,15 +14,18 @@ from models.truth.flight import Flight
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
 from ocp.files.ccsds import ORIGINATOR, Setting, oem_lines, opm_lines
-from ocp.files.writing import PathLike, replacing, write_csv
+from ocp.files.reading import digest_of
+from ocp.files.writing import PathLike, replacing, warn_of_leftovers, write_csv
 from ocp.plans.record import Record
 from ocp.plans.replay import fly_again
+from ocp.statement.dated_frames import from_gcrf
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
-from ocp.statement.orbit import gravity_of
+from ocp.statement.orbit import Earth, frame_epoch_of, gravity_of
 from ocp.statement.problem import body_of
 
 _UNDATED = "2000-01-01T12:00:00"
+_OUR_FILES = ("chief.o[pe]m", "deputy-[0-9]*.o[pe]m", "burns.csv", "trajectory.csv")
 _BURN_COLUMNS = ["deputy", "burn", "time_s", "chief_true_anomaly_deg", *(f"delta_v_{axis}_m_s" for axis in "rtnxyz")]
 _STATE_COLUMNS = ["deputy", "coast", "time_s"] + [
     f"{axis}_{unit}" for axes in ("xyz", "rtn") for unit in ("m", "m_s") for axis in axes
@@ -54,14 +57,21 @@ def _setting(plan: Record, given: str | None) -> Setting:
         comments += ["Further forces were flown too."] * bool(plan.problem.forces)
     if plan.status != "solved" or not plan.refined:
         comments.append(f"This plan misses its target by {plan.miss}.")
+        comments += ["It does not hold in the truth simulator."] * (plan.status != "solved")
+    if abs(mu / Earth().mu - 1) > 0.01 or abs(radius / Earth().radius_m - 1) > 0.01:
+        raise InputError("earth", "is another body, and CCSDS messages are written only about the Earth; export CSV")
     if given is not None and chief.epoch is not None:
         raise InputError("epoch", f"the plan's scenario already has one, {chief.epoch}")
     if given is None and chief.epoch is None:
         warnings.warn(f"the scenario has no epoch, so t = 0 is dated {_UNDATED}", OcpWarning, stacklevel=4)
         comments.append("The scenario has no epoch; this one is a placeholder.")
-    return Setting(
-        Epoch.parse(given or chief.epoch or _UNDATED, chief.time_system or "UTC"), chief.frame or "GCRF", comments
-    )
+    epoch = Epoch.parse(given or chief.epoch or _UNDATED, chief.time_system or "UTC")
+    frame, date = chief.frame or "GCRF", frame_epoch_of(chief) or epoch
+    if frame not in ("MOD", "TEME"):
+        return Setting(epoch, frame, comments, date)
+    # The standard lists no MOD, and keeps TEME for mean elements.
+    comments.append(f"Planned in {frame} of {date.after(0)}, which any Z axis above refers to.")
+    return Setting(epoch, "GCRF", comments, date, from_gcrf(frame, date).T)
 
 
 def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
@@ -75,10 +85,12 @@ def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
     return coasts
 
 
-def _keep_foreign_messages(paths: Iterable[Path]) -> None:
+def _keep_inputs(paths: Iterable[Path], inputs: tuple[str, ...]) -> None:
     """A chief.opm that is already there may well be the scenario's input."""
     for path in paths:
         if path.is_file():
+            if digest_of(path) in inputs:
+                raise InputError(str(path), "is an input of this plan's scenario, so it is kept; choose another folder")
             with path.open("rb") as file:
                 if ORIGINATOR.encode() not in file.read(4096):
                     raise InputError(
@@ -95,10 +107,10 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
     """See `Plan.export`."""
     formats, step, flown = si(options)["formats"], si(options)["step"], fly_again(plan)
     folder, written = Path(folder), []
-    for key in "mass_kg", "isp_s":
-        crafts = [flown.task.reference.around.spacecraft[each.name] for each in plan.deputies]
-        if getattr(options, key) and all(getattr(each, key, None) for each in crafts):
-            raise InputError(key, "the plan's spacecraft already states it")
+    if plan.propellant_kg is not None and (options.mass_kg or options.isp_s):
+        raise InputError("mass_kg, isp_s", "the plan's firings already state them")
+    if plan.status != "solved":
+        warnings.warn(f"the plan does not hold: {plan.message}", OcpWarning, stacklevel=3)
     sampling = "oem" in formats or "csv" in formats
     limits.check("step_s", sampling * flown.end / step * len(plan.deputies), limits.SAMPLES, "states")
     coasts = [_sampled(flight, flown.end, step) for flight in (flown.chief, *flown.deputies) if sampling]
@@ -113,13 +125,13 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
             (f"deputy-{number}", each.name, each.position_m + each.velocity_m_s, each.burns)
             for number, each in enumerate(plan.deputies, 1)
         ]
-        _keep_foreign_messages(
-            folder / f"{stem}.{kind}" for stem, *_ in satellites for kind in formats if kind != "csv"
+        _keep_inputs(
+            (folder / f"{stem}.{kind}" for stem, *_ in satellites for kind in formats if kind != "csv"), plan.inputs
         )
         for index, (stem, name, state, burns) in enumerate(satellites):
             if "opm" in formats:
                 craft = flown.task.reference.around.spacecraft[name if index else None]
-                lines = opm_lines(setting, name, state, burns, craft, options.mass_kg, options.isp_s)
+                lines = opm_lines(setting, name, state, burns, craft, options.mass_kg if index else None, options.isp_s)
                 _write_lines(path(f"{stem}.opm"), lines)
             if "oem" in formats:
                 _write_lines(path(f"{stem}.oem"), oem_lines(setting, name, coasts[index]))
@@ -139,4 +151,5 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
             for row in np.c_[coast, eci_to_relative(flown.chief.states(coast[:, 0]), coast[:, 1:])].tolist()
         )
         write_csv(path("trajectory.csv"), _STATE_COLUMNS, state_rows)
+    warn_of_leftovers(folder, _OUR_FILES, written)
     return written

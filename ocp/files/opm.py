@@ -5,16 +5,26 @@ import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 from ocp.errors import InputError, OcpWarning
-from ocp.files.reading import PLAIN_CHARACTERS, read_text
+from ocp.files.reading import PLAIN_CHARACTERS, digest_of, read_text
 from ocp.statement.epochs import TIME_SYSTEMS
-from ocp.statement.orbit import INERTIAL_FRAMES, Orbit
+from ocp.statement.orbit import INERTIAL_FRAMES, Orbit, with_source
 from ocp.text import printable, suggestion
 
 _UNITS = dict.fromkeys(("X", "Y", "Z"), "km") | dict.fromkeys(("X_DOT", "Y_DOT", "Z_DOT"), "km/s")
-_NEEDED = ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "EPOCH", *_UNITS)
+_STATE = tuple(_UNITS)
+_UNITS["MASS"] = "kg"
+_NEEDED = ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "EPOCH", *_STATE)
+_UNUSED = {
+    "MAN_EPOCH_IGNITION": "its manoeuvres are not flown",
+    "SOLAR_RAD_AREA": "its area for light is not used, unless a spacecraft states it",
+    "DRAG_AREA": "its area for drag is not used, unless a spacecraft states it",
+    "GM": "its GM and elements are not used",
+    "CX_X": "its covariance is not used",
+}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 Entry = tuple[str, str, str | None]  # keyword, value, unit
@@ -76,20 +86,24 @@ def read_opm(path: str | os.PathLike[str]) -> Orbit:
         )
     if frame not in INERTIAL_FRAMES:
         known = ", ".join(INERTIAL_FRAMES)
-        reason = f"{printable(frame[:40])} cannot be honoured: no frames are converted, so it must be one of {known}"
+        reason = f"{printable(frame[:40])} cannot be honoured: it must be one of {known}"
         raise InputError(f"{source}, REF_FRAME", reason)
     if system not in TIME_SYSTEMS:
         raise InputError(
             f"{source}, TIME_SYSTEM", f"{printable(system[:40])} cannot be honoured; {suggestion('', TIME_SYSTEMS)}"
         )
-    state = [_number(f"{source}, {keyword}", keyword, *found[keyword]) for keyword in _UNITS]
-    if "MAN_EPOCH_IGNITION" in found:
-        warnings.warn(
-            f"{source}: only the state vector is used; its manoeuvres are not flown", OcpWarning, stacklevel=2
-        )
+    state = [_number(f"{source}, {keyword}", keyword, *found[keyword]) for keyword in _STATE]
+    if unused := [words for keyword, words in _UNUSED.items() if keyword in found]:
+        warnings.warn(f"{source}: {'; '.join(unused)}", OcpWarning, stacklevel=2)
+    epoch, more = found["EPOCH"][0], dict[str, Any]()
+    if "REF_FRAME_EPOCH" in found and frame in ("TOD", "MOD", "TEME") and found["REF_FRAME_EPOCH"][0] != epoch:
+        more["frame_epoch"] = found["REF_FRAME_EPOCH"][0]
+    if "MASS" in found:
+        more["mass_kg"] = _number(f"{source}, MASS", "MASS", *found["MASS"]) or None
     try:
-        return Orbit(
-            position_km=state[:3], velocity_km_s=state[3:], epoch=found["EPOCH"][0], time_system=system, frame=frame
+        orbit = Orbit(
+            position_km=state[:3], velocity_km_s=state[3:], epoch=epoch, time_system=system, frame=frame, **more
         )
+        return with_source(orbit, digest_of(Path(path)))
     except InputError as error:
         raise InputError(f"{source}, {error.key}", error.reason) from None

@@ -12,6 +12,7 @@ import numpy as np
 
 from ocp import limits
 from ocp.errors import InputError, NoPlanError, OcpWarning, within
+from ocp.files.checksums import checksums
 from ocp.files.reading import parse_json, read_text
 from ocp.files.scenario import as_table, placement_from, problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of
@@ -20,10 +21,11 @@ from ocp.plans.replay import AnyPlan, arrival_of, fly_again, measured
 from ocp.statement.environment import Firing
 from ocp.statement.keys import Key, Table, read_table, si
 from ocp.statement.placements import Placement, has_free_parts, is_free
-from ocp.statement.problem import Statement, fleet_of
+from ocp.statement.problem import Statement, fleet_of, task_of
 from ocp.statement.protocols import Force, name_of
 
 FORMAT, FORMAT_WITH_SKY = 1, 2  # The second is for a plan with an environment or a spacecraft.
+_SAME_CHIEF_M = 1e3
 _EXTREMES = ("lowest_altitude_m", "closest_approach_m")
 
 
@@ -66,7 +68,13 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         entry |= {"chosen_start": deputy.start.to_dict()} if deputy.start else {}
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
     absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | absent_from(plan)
-    problem, optional = plan.problem, {"solver": plan.solver and asdict(plan.solver), "python_only": absent}
+    problem = plan.problem
+    optional: dict[str, Any] = {"solver": plan.solver and asdict(plan.solver), "python_only": absent}
+    scenario = scenario_of(problem)
+    optional |= {
+        "inputs": list(plan.inputs),
+        "checksums": plan.is_checksummed and checksums(scenario, plan.lower_bound_m_s),
+    }
     crafts = problem.chief_spacecraft, problem.spacecraft, *(each.spacecraft for each in problem.deputies)
     return {
         "format": FORMAT_WITH_SKY if problem.environment or any(crafts) else FORMAT,
@@ -81,7 +89,7 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         "chief": {"position_m": list(plan.chief_position_m), "velocity_m_s": list(plan.chief_velocity_m_s)},
         "deputies": deputies,
         "constraints": [asdict(margin) for margin in plan.margins],
-        "scenario": scenario_of(plan.problem),
+        "scenario": scenario,
     } | {key: value for key, value in (optional | {"propellant_kg": plan.propellant_kg}).items() if value}
 
 
@@ -147,11 +155,12 @@ class _Document(Table):
         Key("lower_bound", "m_s", ""),
         Key("cost", "", ""),
         Key("propellant", "kg", ""),
+        Key("inputs", "", "", str, (0,)),
         *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
         *(Key(stem, "", "a table that ocp solve writes", dict, required=True) for stem in ("chief", "scenario")),
         *(
             Key(stem, "", "", dict)
-            for stem in ("unrefined", "solver", "sensitivities", "contributions_m", "python_only")
+            for stem in ("unrefined", "solver", "sensitivities", "contributions_m", "checksums", "python_only")
         ),
     )
 
@@ -211,6 +220,21 @@ def _entries(table: dict[str, Any], key: str) -> list[Any]:
     return entries
 
 
+def _checked_bound(head: Any, problem: Statement, chief: Any) -> tuple[float | None, str]:
+    """The bound and its note. Refuses a chief or a start that was edited in the scenario, where that has no effect."""
+    found = checksums(scenario_of(problem), head.lower_bound_m_s)
+    changed = {name for name in found if head.checksums and head.checksums.get(name) != found[name]}
+    if not head.checksums and math.dist(task_of(problem).reference.state[:3], chief.position_m) > _SAME_CHIEF_M:
+        changed.add("chief")
+    for name in sorted(changed - {"bound"}):
+        reason = "was changed, but a plan flies from its own position_m and velocity_m_s; edit those, or solve again"
+        raise InputError(f"scenario.{name}", reason)
+    if changed and head.lower_bound_m_s is not None:
+        warnings.warn("lower_bound_m_s or the scenario was changed, so the bound is dropped", OcpWarning, stacklevel=5)
+        return None, "the plan's file was edited"
+    return head.lower_bound_m_s, head.bound_note or ""
+
+
 def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stated: type[Statement]) -> AnyPlan:
     """A plan exactly as a file states it."""
     if not isinstance(document, dict):
@@ -244,6 +268,7 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
     if "unrefined" in si(head):
         before = _read(_Unrefined, "unrefined", si(head)["unrefined"])
         unrefined = Unrefined(before.total_delta_v_m_s, _miss(si(before)["miss"]))
+    bound, note = _checked_bound(head, problem, chief)
     return made(
         problem=problem,
         status=head.status or "solved",
@@ -253,11 +278,13 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
         chief_velocity_m_s=chief.velocity_m_s,
         deputies=tuple(deputies),
         cost=head.cost or 0.0,
-        lower_bound_m_s=head.lower_bound_m_s,
-        bound_note=head.bound_note or "",
+        lower_bound_m_s=bound,
+        bound_note=note,
         margins=tuple(Margin(**_read(_Margin, "constraints", each).to_dict()) for each in margins),
         unrefined=unrefined,
         _absent=absent,
+        inputs=head.inputs or (),
+        is_checksummed=head.checksums is not None,
         solver=SolverRun(**_read(_Solver, "solver", head.solver).to_dict()) if head.solver else None,
     )
 
@@ -273,6 +300,26 @@ def _derived(plan: Record) -> dict[str, np.ndarray]:
     }
 
 
+def _says_the_same(saved: Record, flown: Record) -> bool:
+    """Whether a file's status, cost, margins and extremes are those that its flight shows."""
+
+    def figures(plan: Record) -> list[float]:
+        own = (
+            getattr(each, key)
+            for each, old in zip(plan.deputies, saved.deputies)
+            for key in _EXTREMES
+            if getattr(old, key) is not None
+        )
+        return [*sorted(each.margin for each in plan.margins), *own]
+
+    names = [sorted(each.name for each in plan.margins) for plan in (saved, flown)]
+    return (
+        (saved.status, names[0]) == (flown.status, names[1])
+        and math.isclose(saved.cost, flown.cost, rel_tol=1e-7)
+        and np.allclose(figures(saved), figures(flown), rtol=1e-7, atol=2e-3)
+    )
+
+
 def read_plan(
     path: str | os.PathLike[str], forces: Sequence[Force], made: type[AnyPlan], stated: type[Statement]
 ) -> AnyPlan:
@@ -284,7 +331,7 @@ def read_plan(
     listed, found = _derived(saved), _derived(flown)
     stale = [key for key in listed if not np.all(np.abs(listed[key] - found[key]) < 1)]
     if not stale or (stale == ["miss"] and "targets" in absent_from(saved) and flown.miss.arrives):
-        return saved
+        return saved if _says_the_same(saved, flown) else flown
     if "miss" not in stale and not any(np.isnan(listed[key]).any() for key in stale):
         leading = "time_s and delta_v_rtn_m_s" if saved.propellant_kg is None else "their firings"
         ignored = f"{path}: {' and '.join(stale)} was changed, but burns follow {leading} alone"

@@ -1,6 +1,7 @@
 """Read text, TOML and JSON as people save them. Every input file passes through here."""
 
 import codecs
+import hashlib
 import json
 import re
 import tomllib
@@ -133,3 +134,9 @@ def parse_json(text: str, source: str) -> Any:
         raise
     except ValueError:
         raise InputError(source, "holds a number with too many digits") from None
+
+
+def digest_of(path: Path) -> str:
+    """A checksum of a file's bytes."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:24]

@@ -9,7 +9,7 @@ from ocp.statement.costs import COSTS, SumOfNorms
 from ocp.statement.forces import Drag
 from ocp.statement.keys import spelt, written
 from ocp.statement.placements import Placement
-from ocp.statement.problem import Deputy, Statement, fleet_of, reference_of, relative_start
+from ocp.statement.problem import Deputy, Statement, fleet_of, reference_of, relative_start, spacecraft_of
 from ocp.statement.settings import portable
 
 
@@ -84,7 +84,8 @@ def scenario_of(problem: Statement) -> dict[str, Any]:
             tables["target"] = (deputy.target.to_dict() or {"da_m": 0}) | (
                 {"at": problem.at} if problem.at == "last_burn" else {}
             )
-        return tables | ({"spacecraft": deputy.spacecraft.to_dict()} if deputy.spacecraft else {})
+        own = deputy.spacecraft if problem.spacecraft else spacecraft_of(problem, deputy)
+        return tables | ({"spacecraft": own.to_dict()} if own else {})
 
     def present(tables: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in tables.items() if value}
@@ -106,7 +107,7 @@ def scenario_of(problem: Statement) -> dict[str, Any]:
             "fleet": present({"fuel": problem.fuel * (problem.fuel == "worst"), "assign": problem.assign}),
             "environment": problem.environment and (problem.environment.to_dict() or {"sun": False}),
             "chief_spacecraft": problem.chief_spacecraft and problem.chief_spacecraft.to_dict(),
-            "spacecraft": problem.spacecraft and problem.spacecraft.to_dict(),
+            **({"spacecraft": problem.spacecraft.to_dict()} if problem.spacecraft else {}),
             "parameters": dict(problem.parameters),
             "solver": present({"time_limit_s": problem.time_limit_s, "ipopt": portable(problem.ipopt)}),
             "deputies": [

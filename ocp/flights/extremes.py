@@ -1,6 +1,7 @@
 """How low a deputy flies and how near it comes, and the altitude that it keeps unless it is told another."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -40,6 +41,32 @@ def closest_approach(flight: Flight, chief: Flight) -> float:
     nodes = np.concatenate([*flight.coasts, flight.coasts[-1][-1:]])
     offsets = nodes[:, 1:] - chief.coast_states(0, nodes[:, 0])
     return float(closest_between.rows(offsets[:-1], offsets[1:], np.diff(nodes[:, :1], axis=0))[:, 0].min())
+
+
+def _closest_pass(one: Flight, other: Flight) -> float:
+    times = np.unique(np.concatenate([coast[:, 0] for coast in (*one.coasts, *other.coasts)]))
+    leaving = one.states(times[:-1]) - other.states(times[:-1])
+    just_before = np.nextafter(times[1:], 0)  # A burn there has not yet changed the velocity.
+    arriving = one.states(just_before) - other.states(just_before)
+    return float(closest_between.rows(leaving, arriving, np.diff(times)[:, None])[:, 0].min())
+
+
+def least_separation(flights: Sequence[Flight], chief: Flight) -> tuple[float, int, int]:
+    """The least distance between two flights, and which they are. Pairs that samples show to stay apart are skipped."""
+    times = np.linspace(chief.coasts[0][:-1, 0], chief.coasts[0][1:, 0], 4).T.ravel()
+    states, pairs = np.array([flight.states(times) for flight in flights]), []
+    for one in range(len(flights) - 1):
+        offsets = states[one + 1 :] - states[one]
+        distances, speeds = (np.linalg.norm(part, axis=2) for part in np.split(offsets, 2, axis=2))
+        reach = np.maximum(speeds[:, 1:], speeds[:, :-1]) * np.diff(times)
+        floors = np.maximum(np.minimum(distances[:, 1:], distances[:, :-1]) - reach, 0).min(axis=1)
+        pairs += [(floor, one, other) for other, floor in enumerate(floors, one + 1)]
+    least = math.inf, 0, 1
+    for floor, one, other in sorted(pairs):
+        if floor >= least[0]:
+            break
+        least = min(least, (_closest_pass(flights[one], flights[other]), one, other))
+    return least
 
 
 def missing_floor(reference: Reference, member: Member, lowest: float) -> MinAltitude | None:

@@ -9,6 +9,7 @@ import numpy as np
 from ocp import limits
 from ocp.errors import InputError
 from ocp.flights.burns import Burns
+from ocp.plain_numbers import refuse_units
 from ocp.plans.record import Record
 from ocp.statement.placements import Placement, free_values
 from ocp.statement.task import Task
@@ -19,6 +20,7 @@ def read_guess(guess: Any, task: Task) -> Burns | None:
     if guess is None:
         return None
     if not isinstance(guess, Record):
+        refuse_units("guess", guess)
         if len(task.members) > 1:
             raise InputError("guess", "for several deputies, a guess must be a plan")
         return Burns.of(0, *_burns(guess, task), task.reference.last)

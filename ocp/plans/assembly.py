@@ -12,7 +12,7 @@ from ocp.flights.truth import TruthFlight
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
 from ocp.statement.environment import firing_of
 from ocp.statement.placements import Placement, chosen
-from ocp.statement.problem import Statement, fleet_of
+from ocp.statement.problem import Statement, fleet_of, inputs_of
 
 
 def aim(flight: TruthFlight, target: Placement) -> Array:
@@ -116,4 +116,5 @@ def assemble(
         margins=margins,
         unrefined=unrefined,
         solver=solver,
+        inputs=inputs_of(problem),
     )

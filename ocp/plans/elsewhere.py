@@ -30,7 +30,7 @@ def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
     flight, problem = fly_again(plan), with_starts(plan)
     if epoch is not None and problem.chief.epoch is not None:
         raise InputError("epoch", f"the plan's scenario already has one, {problem.chief.epoch}")
-    dating: dict[str, Any] = {key: getattr(problem.chief, key) for key in ("time_system", "frame")} | {
+    dating: dict[str, Any] = {key: getattr(problem.chief, key) for key in ("time_system", "frame", "frame_epoch")} | {
         "epoch": epoch or problem.chief.epoch
     }
     chief = Orbit(position_m=plan.chief_position_m, velocity_m_s=plan.chief_velocity_m_s, **dating)

@@ -146,6 +146,8 @@ class Record:
     unrefined: Unrefined | None
     _absent: dict[str, list[str]] = field(default_factory=dict)
     solver: SolverRun | None = None
+    inputs: tuple[str, ...] = ()  # Checksums of the files that the problem was read from, which no export may replace
+    is_checksummed: bool = True  # False for a plan from a file that had none
 
     @property
     def refined(self) -> bool:

@@ -153,6 +153,8 @@ def measured(source: AnyPlan, flight: TruthFlight) -> AnyPlan:
             or (new.miss.velocity_m_s or 0) > (old.miss.velocity_m_s or math.inf) * 1.01 + ARRIVAL_M_S
             for new, old in zip(deputies, source.deputies)
         )
+        listed = {each.name: each.margin for each in source.margins}
+        worse |= any(each.margin < min(listed.get(each.name, 0), 0) * 1.01 - 1e-9 for each in margins) and bool(broken)
         message, absent = (
             faults(groups, deputies, broken) if source.refined or worse else source.message,
             absent_from(source),
@@ -180,7 +182,7 @@ def arrival_of(flight: TruthFlight, member: int) -> RelativeState:
 
 def evaluate(flight: TruthFlight, function: Any, member: int, parameters: Mapping[str, float]) -> Any:
     """See `Replay.evaluate`."""
-    reading = (replace(part_of(function, "constraint", parameters), structure=None),)
+    reading = (replace(part_of(function, "reading", parameters), structure=None),)
     members = (
         replace(each, cost=None, requirements=reading * (index == member))
         for index, each in enumerate(flight.task.members)

@@ -1,8 +1,12 @@
 """A plan as a table for people."""
 
 import math
+from contextlib import suppress
 
+from ocp.errors import InputError
+from ocp.flights.extremes import least_separation
 from ocp.plans.record import DeputyPlan, Record, absent_from
+from ocp.plans.replay import fly_again
 from ocp.statement.costs import SumOfNorms
 from ocp.statement.placements import Placement, has_free_parts
 from ocp.statement.problem import fleet_of
@@ -80,6 +84,11 @@ def describe(plan: Record) -> str:
         if known := [(getattr(each, key), each.name) for each in plan.deputies if getattr(each, key) is not None]:
             value, name = min(known)
             facts[label] = metres(value) + f" ({name})" * bool(problem.deputies)
+    if len(plan.deputies) > 1:
+        with suppress(InputError):  # A plan that was loaded without its Python forces cannot be flown.
+            flown = fly_again(plan)
+            least, *pair = least_separation(flown.deputies, flown.chief)
+            facts["least separation"] = f"{metres(least)} ({' and '.join(plan.deputies[k].name for k in pair)})"
     if plan.unrefined is not None:
         facts["before refining"] = f"{plan.unrefined.total_delta_v_m_s:.6g} m/s, miss {plan.unrefined.miss}"
     if plan.solver is not None and plan.solver.out_of_time:

@@ -1,5 +1,7 @@
 """One look for every figure, set only while it is drawn."""
 
+import base64
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +11,10 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from models.formula import CASADI_LOCK
 from ocp.errors import InputError
 from ocp.files.writing import PathLike, replacing
 from ocp.text import printable
@@ -47,26 +51,43 @@ _STYLE: Any = {
 }
 
 
+class _ShownOnce(Figure):
+    """A notebook shows every open figure when a cell ends, and also the cell's value. Showing this one closes it."""
+
+    def _ipython_display_(self) -> None:
+        import matplotlib.pyplot as plt
+        from IPython.display import display
+
+        plt.close(self)
+        self.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        display({"image/png": base64.b64encode(picture.getvalue()).decode(), "text/plain": repr(self)}, raw=True)
+
+
 @contextmanager
 def drawing(path: PathLike | None, width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved to `path` when the block ends, or else shown if there is a screen."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+    kind = "" if path is None else Path(path).suffix[1:].lower() or "png"
+    if path is None:
+        import matplotlib.pyplot as plt
+
+        # The first figure makes pyplot choose a backend and change settings, which the style's context would undo.
+        plt.close(plt.figure())
+        in_notebook = "inline" in plt.get_backend()
+    elif kind not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(str(path), "is not a kind of picture that can be written; use .png, .pdf or .svg")
+    with CASADI_LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():  # The lock keeps two threads' contexts apart.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         if path is None:
-            import matplotlib.pyplot as plt
-
-            figure = plt.figure(figsize=(width, height), layout="constrained")
+            figure = plt.figure(
+                figsize=(width, height), layout="constrained", FigureClass=_ShownOnce if in_notebook else Figure
+            )
             yield figure
-            if figure.canvas.required_interactive_framework:
-                plt.show()
-            return
-        figure = Figure(figsize=(width, height), layout="constrained")
-        kind = Path(path).suffix[1:].lower() or "png"
-        if kind not in figure.canvas.get_supported_filetypes():
-            raise InputError(str(path), "is not a kind of picture that can be written; use .png, .pdf or .svg")
-        yield figure
-        with replacing(path) as file:
-            figure.savefig(file, format=kind)
+        else:
+            yield (figure := Figure(figsize=(width, height), layout="constrained"))
+            with replacing(path) as file:
+                figure.savefig(file, format=kind)
+    if path is None and figure.canvas.required_interactive_framework:
+        plt.show()
 
 
 def label_of(name: str) -> str:

@@ -5,14 +5,17 @@ from functools import lru_cache
 from typing import Any
 
 import casadi as ca
+import numpy as np
 
 from models.formula import Expression
 from models.truth.forces import drag
 from models.truth.integrator import Acceleration, Integrator, gravity_integrator
-from ocp.errors import InputError, tracing
+from ocp.errors import InputError
+from ocp.plain_numbers import refuse_units
 from ocp.statement.environment import Atmosphere
 from ocp.statement.keys import Key, Table
 from ocp.statement.protocols import Force, Satellite, name_of
+from ocp.vocabulary.guard import tracing
 
 
 class Drag(Table):
@@ -46,6 +49,26 @@ class Drag(Table):
         return drag(satellite.position_m, satellite.velocity_m_s, density, ballistic)
 
 
+def _components(name: str, result: Any) -> Expression:
+    """Only known kinds of value reach CasADi, which crashes on some others."""
+    refuse_units(name, result)
+    pieces = (
+        list(result.ravel())
+        if isinstance(result, np.ndarray)
+        else result
+        if isinstance(result, list | tuple)
+        else [result]
+    )
+    known = ca.SX | ca.DM | int | float | np.integer | np.floating
+    if all(isinstance(each, known) for each in pieces):
+        column = ca.vertcat(
+            ca.SX(0, 1), *(ca.vec(ca.SX(each if isinstance(each, ca.SX | ca.DM) else float(each))) for each in pieces)
+        )
+        if column.numel() == 3:
+            return column
+    raise InputError("forces", f"{name} must return three ECI components in m/s^2")
+
+
 def acceleration_of(forces: Sequence[Force], name: str | None, radius: float) -> Acceleration:
     """The sum of the forces on one satellite."""
 
@@ -54,10 +77,7 @@ def acceleration_of(forces: Sequence[Force], name: str | None, radius: float) ->
         for force in forces:
             with tracing(name_of(force)):
                 result = force(satellite)
-            result = ca.vertcat(*result) if isinstance(result, list | tuple) else result
-            if result is None or ca.SX(result).numel() != 3:
-                raise InputError("forces", f"{name_of(force)} must return three ECI components in m/s^2")
-            total += ca.vec(ca.SX(result))
+            total += _components(name_of(force), result)
         return total
 
     return acceleration

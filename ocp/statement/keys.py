@@ -12,6 +12,7 @@ import numpy as np
 
 from ocp import limits
 from ocp.errors import InputError
+from ocp.plain_numbers import refuse_units
 from ocp.text import printable, suggestion
 
 FREE = "free"
@@ -60,6 +61,8 @@ class Key:
 
     def clean(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
         """The checked value, in the unit it was given in, with lists as tuples."""
+        if self.kind in (float, int):
+            refuse_units(name, value)
         if self.may_be_free and isinstance(value, str) and value.strip().lower() == FREE:
             return (FREE,) * shape[0] if shape else FREE
         if self.may_be_axis and shape and isinstance(value, str):

@@ -89,6 +89,8 @@ class Orbit(Table):
         Key("epoch", "", "ISO 8601 date of t = 0", datetime.datetime),
         Key("time_system", "", "of the epoch; default UTC", str, choices=TIME_SYSTEMS),
         Key("frame", "", "name of the ECI frame; default GCRF", str, choices=INERTIAL_FRAMES),
+        Key("frame_epoch", "", "the date of a TOD, MOD or TEME frame; default the epoch", datetime.datetime),
+        Key("mass", "kg", "the satellite's mass, if no spacecraft states it", positive=True),
     )
 
     def __init__(
@@ -113,6 +115,7 @@ class Orbit(Table):
 
     def _check(self) -> None:
         epoch_of(self)
+        frame_epoch_of(self)
         cartesian = [stem for stem in ("position", "velocity") if stem in self._si]
         for stem in ("position", "velocity") if cartesian else ("a", "e", "i"):
             self._one_of(stem)
@@ -174,6 +177,27 @@ class Orbit(Table):
 def epoch_of(orbit: Orbit) -> Epoch | None:
     """The date of t = 0, if the orbit has one."""
     return None if orbit.epoch is None else Epoch.parse(orbit.epoch, orbit.time_system or "UTC")
+
+
+def frame_epoch_of(orbit: Orbit) -> Epoch | None:
+    """The date of the orbit's frame, if it is a frame of date."""
+    if orbit.frame_epoch is None:
+        return epoch_of(orbit)
+    try:
+        return Epoch.parse(orbit.frame_epoch, orbit.time_system or "UTC")
+    except InputError as error:
+        raise InputError("frame_epoch", error.reason) from None
+
+
+def with_source(orbit: Orbit, digest: str) -> Orbit:
+    """An orbit that remembers the checksum of the file that it was read from."""
+    vars(orbit)["_source"] = digest
+    return orbit
+
+
+def source_of(orbit: object) -> str | None:
+    """See `with_source`."""
+    return vars(orbit).get("_source")
 
 
 def resolve(

@@ -9,16 +9,17 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from models.formula import Array
-from models.frames import eci_to_relative
+from models.frames import eci_to_relative, turned_by
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
+from ocp.statement.dated_frames import between
 from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of
 from ocp.statement.firing_room import firing_room
 from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
-from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, resolve
+from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, frame_epoch_of, resolve, source_of
 from ocp.statement.path_constraints import MinSeparation, Waypoint
 from ocp.statement.placements import Placement, RelativeState, check_orbit, is_free
 from ocp.statement.protocols import Constraint, Cost, Force, Target, part_of
@@ -183,11 +184,27 @@ def body_of(problem: Statement) -> Earth:
     return problem.earth if problem.environment is None else earth_of(problem.environment)
 
 
+def _weighed(start: Placement | Orbit) -> Spacecraft | None:
+    return Spacecraft(mass_kg=start.mass_kg) if isinstance(start, Orbit) and start.mass_kg else None
+
+
+def spacecraft_of(problem: Statement, deputy: Deputy) -> Spacecraft | None:
+    """Its own, or the problem's, or just the mass that its start states."""
+    return deputy.spacecraft or problem.spacecraft or _weighed(deputy.start)
+
+
+def inputs_of(problem: Statement) -> tuple[str, ...]:
+    """The checksums of the files that its orbits were read from."""
+    return tuple(filter(None, map(source_of, (problem.chief, *(each.start for each in fleet_of(problem))))))
+
+
 def reference_of(problem: Statement) -> Reference:
     """The chief, the window and the surroundings in numbers."""
-    craft: dict[str | None, Any] = {each.name: each.spacecraft or problem.spacecraft for each in fleet_of(problem)}
-    chief, craft = problem.chief, craft | {None: problem.chief_spacecraft}
-    around = Surroundings(tuple(problem.forces), problem.environment, craft, epoch_of(chief), chief.frame or "GCRF")
+    craft: dict[str | None, Any] = {each.name: spacecraft_of(problem, each) for each in fleet_of(problem)}
+    chief, craft = problem.chief, craft | {None: problem.chief_spacecraft or _weighed(problem.chief)}
+    around = Surroundings(
+        tuple(problem.forces), problem.environment, craft, epoch_of(chief), chief.frame or "GCRF", frame_epoch_of(chief)
+    )
     return Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
 
 
@@ -265,9 +282,8 @@ def relative_start(problem: Statement, start: Placement | Orbit, reference: Refe
     if own is not None and (chiefs is None or own.tai_nanoseconds != chiefs.tai_nanoseconds):
         theirs = "has none" if chiefs is None else f"is {chief.epoch} {chiefs.system}"
         raise InputError("epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree")
-    if start.frame not in (None, chief.frame or "GCRF"):
-        raise InputError("frame", f"is {start.frame}, but the chief's is {chief.frame or 'GCRF'}")
-    relative = eci_to_relative(reference.state, resolve(start, body_of(problem), equator=reference.around.equator)[2])
+    state = resolve(start, body_of(problem), equator=reference.around.equator)[2]
+    relative = eci_to_relative(reference.state, turned_by(between(start, chief), state))
     if not math.isfinite(relative.sum()):
         raise InputError("", "is not an orbit near the chief's")
     return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])

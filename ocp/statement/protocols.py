@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Literal, Protocol
 import casadi as ca
 
 from models.formula import Expression
+from ocp.plain_numbers import refuse_units
 from ocp.statement.keys import Table
 from ocp.vocabulary.trajectory import Trajectory
 
-Role = Literal["cost", "target", "constraint", "start"]
+Role = Literal["cost", "target", "constraint", "start", "reading"]
 _TARGET_TOLERANCE_M = 1e-3
 
 
@@ -61,6 +62,9 @@ class Named:
     unit: str = ""
     tolerance: float | None = None
     convex: bool = False
+
+    def __post_init__(self) -> None:
+        refuse_units("tolerance", self.tolerance)
 
     def __call__(self, trajectory: Trajectory, /) -> Expression:
         return self.function(trajectory)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ocp import limits
 from ocp.errors import InputError
+from ocp.plain_numbers import refuse_units
 from ocp.statement.keys import Key
 from ocp.text import printable
 
@@ -62,6 +63,7 @@ def ipopt_options_from(given: Any) -> Settings:
     """Numbers and words by name. Whether IPOPT knows them is checked when they are used."""
 
     def clean(key: str, value: Any) -> Any:
+        refuse_units(key, value)
         if isinstance(value, bool):
             return "yes" if value else "no"
         if not isinstance(value, str | numbers.Real) or value != value:

@@ -28,6 +28,7 @@ class Surroundings:
     spacecraft: Mapping[str | None, Spacecraft | None] = field(default_factory=dict)
     epoch: Epoch | None = None
     frame: str = "GCRF"
+    frame_epoch: Epoch | None = None
 
     @property
     def is_perturbed(self) -> bool:
@@ -54,7 +55,7 @@ class Surroundings:
             raise InputError(
                 "chief.epoch", f"the flight must lie within the ephemeris, from {_YEARS[0]} to {_YEARS[1]}"
             )
-        return ephemeris_for(self.epoch.since_j2000_s, self.frame)
+        return ephemeris_for(self.epoch.since_j2000_s, self.frame, (self.frame_epoch or self.epoch).since_j2000_s)
 
     @cached
     def equator(self) -> Array | None:

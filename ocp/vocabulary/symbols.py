@@ -80,7 +80,7 @@ class Symbols:
         self.end, self.end_time = ca.MX.sym("end"), ca.MX.sym("end_time")
         self.burns: dict[int, Expression] = {}
         self.read: list[Reading | Variable | Absolute | Path] = []
-        self.reads_others = False
+        self.reads_others, self.caller, self.checked = False, "", False  # Only a user's function is `checked`.
         self.parameters: dict[str, Expression] = {}
         self._known: dict[Hashable, Expression] = {}
 

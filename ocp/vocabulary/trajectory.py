@@ -15,6 +15,7 @@ from models.relative_motion import transition
 from models.secular import anomaly_at, coast_classical, time_at
 from models.vectors import Classical
 from ocp.errors import InputError
+from ocp.plain_numbers import refuse_units
 from ocp.text import suggestion
 from ocp.vocabulary.margins import margins
 from ocp.vocabulary.readings import Impulse, State
@@ -60,10 +61,12 @@ class Trajectory:
 
     def time_at(self, anomaly_rad: Expression) -> Expression:
         """The time at which the chief reaches a true anomaly."""
+        refuse_units("anomaly_rad", anomaly_rad)
         return time_at(anomaly_rad, self._symbols.chief, self._symbols.body)
 
     def anomaly_at(self, time_s: Expression) -> Expression:
         """The chief's true anomaly at a time."""
+        refuse_units("time_s", time_s)
         return anomaly_at(time_s, self._symbols.chief, self._symbols.body)
 
     def state(
@@ -132,12 +135,14 @@ class Trajectory:
 
     def after_any_failure(self, condition: Callable[[State], Expression], *, orbits: Expression) -> Expression:
         """Like `always`, on the coast that follows for `orbits` if any burn and all later ones fail."""
+        refuse_units("orbits", orbits)
         return self._path(condition, [self], stack([0, math.tau * orbits]), True)
 
     def variable(
         self, name: str, guess: float | Sequence[float] = 0.0, lower: float = -math.inf, upper: float = math.inf
     ) -> Expression:
         """A further unknown for the solver to choose. A list of guesses is searched."""
+        refuse_units(name, [guess, lower, upper])
         guesses = tuple(np.clip(np.atleast_1d(np.asarray(guess, dtype=float)), lower, upper).tolist())
         return self._symbols.variable(self._index, name, guesses, lower, upper)
 
@@ -153,6 +158,7 @@ class Trajectory:
             raise InputError("trajectory", "give only one of anomaly_rad, anomaly_deg and time_s")
         if not given:
             return None
+        refuse_units("a moment", given)
         value = ca.MX(given[0])
         if value.numel() != 1:
             raise InputError("trajectory", "a moment must be one value; call once for each")
@@ -172,7 +178,7 @@ class Trajectory:
         relative = [ca.MX.sym("state", 6) for _ in views]
         anomaly, time, chief = ca.MX.sym("anomaly"), ca.MX.sym("time"), ca.MX.sym("chief", 6)
         states = [State(each[:3], each[3:], anomaly, time, lambda: chief, symbols) for each in relative]
-        columns = list(margins("always", condition(*states)))
+        columns = list(margins(symbols.caller, condition(*states), symbols.checked))
         if any(equality for _, equality in columns):
             raise InputError("always", "a few impulses cannot hold an equality at every moment; use <= or >=")
         own, values = [*relative, anomaly, time, chief], stack([column for column, _ in columns])

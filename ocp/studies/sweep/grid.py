@@ -6,6 +6,7 @@ import inspect
 import json
 import math
 import re
+import secrets
 from collections.abc import Iterable, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,10 +16,12 @@ from typing import Any
 import numpy as np
 
 from ocp import limits
+from ocp.deadline import Cancelled, cancellable
 from ocp.errors import InputError, NoPlanError
 from ocp.files.key_paths import assign
 from ocp.files.scenario import problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
+from ocp.plain_numbers import refuse_units
 from ocp.planner.solve import solve
 from ocp.statement.problem import Statement, require_targets
 from ocp.statement.protocols import Named, name_of
@@ -44,13 +47,14 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Case:
-    """Plain data for a worker. `original` is sent only if it holds Python functions."""
+    """Plain data for a worker. `original` is sent only if it holds Python functions. `run` names the sweep."""
 
     index: int
     settings: dict[str, Any]
     scenario: dict[str, Any]
     original: Statement | None
     refine: bool
+    run: str
 
     def problem(self) -> Statement:
         """The scenario with this case's settings."""
@@ -74,7 +78,10 @@ class Case:
 def run_case(case: Case) -> list[Any]:
     """Solve one case. Whatever goes wrong becomes its row."""
     try:
-        plan = solve(case.problem(), case.refine, shown=False)
+        with cancellable(case.run):
+            plan = solve(case.problem(), case.refine, shown=False)
+    except Cancelled:
+        return case.row("error", "the sweep was stopped")
     except NoPlanError as error:
         return case.row("no_plan", str(error))
     except InputError as error:
@@ -92,7 +99,7 @@ class Grid:
     def __init__(self, problem: Statement, axes: Mapping[str, Iterable[Any]], refine: bool) -> None:
         self.axes: dict[str, list[Any]] = {}
         self._scenario, self._refine = scenario_of(problem), refine
-        self._functions = functions_of(problem)
+        self._functions, self.run = functions_of(problem), secrets.token_hex(8)
         self._original = problem if self._functions else None
         if not axes:
             raise InputError("vary", "needs at least one key to vary, or burn counts")
@@ -100,10 +107,12 @@ class Grid:
         trial = copy.deepcopy(self._scenario)
         for given, values in axes.items():
             key = given.strip().lower()
+            refuse_units(key, values)
             if isinstance(values, str) or not isinstance(values, Iterable):
                 raise InputError(key, "needs a list of values")
             limits.check(key, len(values) if isinstance(values, Sized) else 0, limits.SWEEP_CASES, "cases")
-            listed = [_plain(value) for value in islice(values, limits.SWEEP_CASES + 1)]
+            refuse_units(key, listed := list(islice(values, limits.SWEEP_CASES + 1)))
+            listed = list(map(_plain, listed))
             if not listed or key in self.axes or (key == COUNT and "burns.count" in self.axes):
                 raise InputError(key, "is varied twice" if listed else "needs at least one value")
             self.axes[key] = listed
@@ -125,14 +134,30 @@ class Grid:
         """One case."""
         places = np.unravel_index(index, [len(values) for values in self.axes.values()])
         settings = {key: values[place] for (key, values), place in zip(self.axes.items(), places)}
-        return Case(index, settings, self._scenario, self._original, self._refine)
+        return Case(index, settings, self._scenario, self._original, self._refine, self.run)
 
     def identity(self) -> dict[str, Any]:
         """What must be the same for earlier rows to count."""
         axes = json.dumps(list(self.axes.items()), default=str)
         functions = {role: list(map(_signature, parts)) for role, parts in self._functions.items()}
         digest = hashlib.sha256(axes.encode()).hexdigest()
-        return {"format": 1, "scenario": self._scenario, "functions": functions, "refine": self._refine, "grid": digest}
+        return {
+            "format": 1,
+            "scenario": _without_masses(self._scenario),
+            "functions": functions,
+            "refine": self._refine,
+            "grid": digest,
+        }
+
+
+def _without_masses(tables: dict[str, Any]) -> dict[str, Any]:
+    """A mass alone, as an OPM states it, changes no row. Nor does the date of a frame with no environment."""
+    idle = {"mass_kg"} | ({"frame_epoch"} if "environment" not in tables else set())
+    kept = {name: each for name, each in tables.items() if name != "spacecraft" or each.keys() != {"mass_kg"}}
+    kept |= (
+        {"chief": {name: each for name, each in kept["chief"].items() if name not in idle}} if "chief" in kept else {}
+    )
+    return kept | ({"deputies": list(map(_without_masses, kept["deputies"]))} if "deputies" in kept else {})
 
 
 def _signature(part: Any) -> str:

@@ -1,5 +1,6 @@
 """A sweep's table on disk: rows are added as they finish, and put in order at the end."""
 
+import csv
 import json
 import sys
 from collections.abc import Iterator, Sequence
@@ -37,7 +38,9 @@ class Journal:
                 raise InputError(
                     f"{file.name}, line {number}", "is not a row of this sweep; remove it, or choose another folder"
                 )
-            self.offsets[int(case)] = end
+            cells = next(csv.reader([line.decode(errors="replace").replace("\0", "")]))
+            if cells[1 + len(grid.axes) :][:1] != ["error"]:  # That may have been the machine's fault, so try again.
+                self.offsets[int(case)] = end
             end += len(line)
         file.truncate(end)
         file.seek(end)

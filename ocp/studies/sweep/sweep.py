@@ -1,7 +1,6 @@
 """A sweep from start to finish."""
 
 import csv
-import pickle
 import sys
 import time
 from collections import Counter
@@ -13,12 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ocp import limits
+from ocp.deadline import cancel
 from ocp.errors import InputError
 from ocp.files.writing import PathLike
 from ocp.statement.problem import Statement
+from ocp.studies.sweep.cluster import dask_executor
 from ocp.studies.sweep.grid import COUNT, RESULTS, Grid
 from ocp.studies.sweep.journal import TABLE_NAME, open_journal
-from ocp.studies.sweep.running import available_cores, dask_executor, run_cases
+from ocp.studies.sweep.running import available_cores, run_cases
 from ocp.text import printable, suggestion, table
 
 if TYPE_CHECKING:
@@ -135,22 +136,16 @@ def sweep(
         available_cores() if workers is None else limits.whole_number("workers", workers, 1, _MOST_WORKERS, "workers")
     )
     grid = Grid(problem, {**(vary or {}), **({} if impulses is None else {COUNT: impulses})}, refine)
-    if executor is None and scheduler is None and workers > 1:
-        try:
-            pickle.dumps(grid.case(0))
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                "workers",
-                f"a function cannot be sent to a worker ({error}); define it at the top of a module, or use 1 worker",
-            ) from None
     with ExitStack() as stack:
+        stack.callback(cancel, grid.run)
+        watch = None
         if scheduler is not None:
-            executor = stack.enter_context(dask_executor(scheduler))
+            executor, watch = stack.enter_context(dask_executor(scheduler))
         journal = stack.enter_context(open_journal(Path(out), grid))
         left = int((journal.offsets < 0).sum())
         cases = (grid.case(index) for index in range(len(grid)) if journal.offsets[index] < 0)
         advance = stack.enter_context(_progress(len(grid), len(grid) - left, progress))
-        for row in stack.enter_context(closing(run_cases(cases, executor, workers))) if left else ():
+        for row in stack.enter_context(closing(run_cases(cases, executor, workers, watch))) if left else ():
             journal.add(row)
             advance()
     return Sweep(Path(out) / TABLE_NAME, grid.axes)
