@@ -1,7 +1,6 @@
 """IPOPT for a program that is evaluated in NumPy. One instance serves every program of the same sparsity."""
 
 import contextlib
-import io
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array
+from ocp.program.silence import silenced
 from ocp.progress import checkpoint
 
 _THREADS = "OPENBLAS_NUM_THREADS"
@@ -143,7 +143,7 @@ class Ipopt:
         buffer.set_res(self.solver.index_out("lam_g"), multipliers.data)
         self._program, self._error = program, None
         try:
-            with contextlib.nullcontext() if self._verbose else contextlib.redirect_stderr(io.StringIO()):
+            with contextlib.nullcontext() if self._verbose else silenced():
                 run()
         finally:
             self._program, error, self._error = None, self._error, None

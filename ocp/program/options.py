@@ -1,7 +1,5 @@
 """Check a user's options for IPOPT, by having it solve a trivial program with each."""
 
-import contextlib
-import io
 import re
 from collections.abc import Mapping
 from functools import lru_cache
@@ -11,6 +9,7 @@ import casadi as ca
 
 from ocp.errors import InputError
 from ocp.program.callbacks import load_plugin
+from ocp.program.silence import silenced
 from ocp.text import printable
 
 QUIET = {"option_file_name": "", "sb": "yes", "print_level": 0}  # An ipopt.opt in the working folder is ignored.
@@ -18,10 +17,10 @@ QUIET = {"option_file_name": "", "sb": "yes", "print_level": 0}  # An ipopt.opt 
 
 @lru_cache(maxsize=256, typed=True)
 def _fault(name: str, value: Any) -> str | None:
-    x, said = ca.SX.sym("x"), io.StringIO()
+    x = ca.SX.sym("x")
     load_plugin()
     try:
-        with contextlib.redirect_stdout(said), contextlib.redirect_stderr(said):
+        with silenced() as said:
             solver = ca.nlpsol(
                 "trial", "ipopt", {"x": x, "f": x**2}, {"print_time": False, "ipopt": QUIET | {name: value}}
             )

@@ -21,7 +21,15 @@ _AS_TRUTH = (
     "uses a symbol as true or false, as if, and, or, min, max and a < b < c do; return a list for several "
     "comparisons, and use casadi.if_else, casadi.fmin and casadi.fmax"
 )
+_AS_LOGIC = "joins comparisons with &, | or ~; only <=, >= and == can be imposed, so return a list to require several"
+_AS_ARRAY = "puts a symbol into a NumPy array of numbers; use a list, casadi.vertcat and CasADi's functions"
 _WITH_UNIT = "mixes a symbol with a value that carries a unit; use a bare number in SI, as from quantity.si.value"
+_CLUES = {  # Words of the errors that Python, NumPy and CasADi raise
+    "truth value": _AS_TRUTH,
+    "setting an array element": _AS_ARRAY,
+    **dict.fromkeys(("'to_double' not", "'to_int' not"), _AS_NUMBER),
+    **dict.fromkeys(("for &: 'MX'", "for |: 'MX'", "unary ~: 'MX'"), _AS_LOGIC),
+}
 _COMPARISONS = (ca.OP_LE, ca.OP_LT, ca.OP_EQ, ca.OP_NE, ca.OP_AND, ca.OP_OR, ca.OP_NOT)
 _CONSTANT, _STEPS, _FLAG, _SMOOTH = range(4)
 
@@ -53,8 +61,7 @@ def tracing(name: str, watched: bool = True) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        clues = {"truth value": _AS_TRUTH, "'to_double' not": _AS_NUMBER, "'to_int' not": _AS_NUMBER}
-        faults += [reason for clue, reason in clues.items() if clue in str(error)]
+        faults += [reason for clue, reason in _CLUES.items() if clue in str(error)]
         faults += [_WITH_UNIT] * any(word in type(error).__name__ for word in ("Unit", "Dimensionality"))
         if not faults:
             raise

@@ -12,6 +12,7 @@ import distributed
 import pytest
 
 import ocp
+from ocp.program import callbacks
 from ocp.studies.sweep import cluster, running
 from tests.ocp.studies.test_sweep import rows_on_disk, table, wait_for
 from tests.scenarios import HEO_TEXT, HOP, write
@@ -47,6 +48,17 @@ def test_threads_finish_from_a_cold_process_and_change_no_setting(tmp_path):
     names = ["heo_grow_and_turn", "paper", "leo_grow_and_turn", "carter"]
     subprocess.run([sys.executable, "-c", STRESS, *names], cwd=tmp_path, check=True, timeout=300)
     assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_other_threads_can_print_while_ipopt_runs(monkeypatch, capsys):
+    def checkpoint():
+        print("from the solver's thread", file=sys.stderr)
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(lambda: print("from another", file=sys.stderr)).result()
+
+    monkeypatch.setattr(callbacks, "checkpoint", checkpoint)
+    HOP.solve()
+    assert set(capsys.readouterr().err.splitlines()) == {"from another"}
 
 
 def test_ctrl_c_ends_a_sweep_of_slow_cases_and_keeps_its_rows(tmp_path):
