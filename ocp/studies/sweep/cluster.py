@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import Any
 
+from ocp.deadline import cancel
 from ocp.errors import InputError
 from ocp.text import printable
 
@@ -30,7 +31,7 @@ def _watcher(client: Any, address: str) -> Callable[[], None]:
 
 
 @contextmanager
-def dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
+def dask_executor(address: str, run: str) -> Iterator[tuple[Executor, Callable[[], None]]]:
     """An executor on the cluster whose scheduler is at `address`, and a check to make while waiting for it."""
     try:
         from distributed import Client
@@ -51,4 +52,9 @@ def dask_executor(address: str) -> Iterator[tuple[Executor, Callable[[], None]]]
         }
         if lacking := [name for name, has in found.items() if not has]:
             raise InputError("scheduler", printable(f"formation-ocp is not installed on {', '.join(lacking)}"))
-        yield client.get_executor(pure=False), watch
+        try:
+            yield client.get_executor(pure=False), watch
+        except KeyboardInterrupt:
+            with suppress(Exception):  # Dask forgets a cancelled case, but its thread would run on.
+                client.run(cancel, run, callback_timeout=1)
+            raise

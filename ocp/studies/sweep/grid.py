@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ocp import limits
-from ocp.deadline import Cancelled, cancellable
+from ocp.deadline import Cancelled, cancel, cancellable
 from ocp.errors import InputError, NoPlanError
 from ocp.files.key_paths import assign
 from ocp.files.scenario import problem_from
@@ -80,6 +80,9 @@ def run_case(case: Case) -> list[Any]:
     try:
         with cancellable(case.run):
             plan = solve(case.problem(), case.refine, shown=False)
+    except KeyboardInterrupt:
+        cancel(case.run)  # A user's own pool has already handed this worker further cases.
+        raise
     except Cancelled:
         return case.row("error", "the sweep was stopped")
     except NoPlanError as error:

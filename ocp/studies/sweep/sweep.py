@@ -140,7 +140,7 @@ def sweep(
         stack.callback(cancel, grid.run)
         watch = None
         if scheduler is not None:
-            executor, watch = stack.enter_context(dask_executor(scheduler))
+            executor, watch = stack.enter_context(dask_executor(scheduler, grid.run))
         journal = stack.enter_context(open_journal(Path(out), grid))
         left = int((journal.offsets < 0).sum())
         cases = (grid.case(index) for index in range(len(grid)) if journal.offsets[index] < 0)

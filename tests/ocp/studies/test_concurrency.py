@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -33,8 +34,9 @@ assert set(ThreadPoolExecutor(4).map(work, sys.argv[1:] * 2)) == {"solved"}
 assert settings == dict(dict.items(matplotlib.rcParams)) and streams == (sys.stdout, sys.stderr)
 """
 SLOW_SWEEP = """
-import ocp
-ocp.sweep(ocp.load("slow.toml"), {"constraints.keep_out_km": [-1, 8.9, 9, 9.1]}, out="out", workers=2)
+import concurrent.futures, sys, ocp
+options = eval(sys.argv[1])
+ocp.sweep(ocp.load("slow.toml"), {"constraints.keep_out_km": [-1, 8.9, 9, 9.1]}, out="out", **options)
 """
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 ORBITS = {"window.orbits": [1, 1.5, 2, 2.5]}
@@ -61,14 +63,30 @@ def test_other_threads_can_print_while_ipopt_runs(monkeypatch, capsys):
     assert set(capsys.readouterr().err.splitlines()) == {"from another"}
 
 
-def test_ctrl_c_ends_a_sweep_of_slow_cases_and_keeps_its_rows(tmp_path):
+def interrupt_a_slow_sweep(tmp_path, options):
     deputies = "[[deputies]]\nstart = { rho_km = 10 }\ntarget = { rho_km = 20, alpha_deg = 90 }\n" * 400
     write(tmp_path / "slow.toml", HEO_TEXT.partition("[start]")[0] + "[constraints]\nkeep_out_km = 9\n" + deputies)
-    with subprocess.Popen([sys.executable, "-c", SLOW_SWEEP], cwd=tmp_path, stderr=subprocess.PIPE) as process:
+    command = [sys.executable, "-c", SLOW_SWEEP, f"dict({options})"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True) as process:
         wait_for(lambda: rows_on_disk(tmp_path / "out/sweep.csv") > 0)
-        process.send_signal(signal.SIGINT)
+        time.sleep(1)  # Every worker is then inside a case.
+        os.killpg(process.pid, signal.SIGINT)  # As a terminal does
         assert b"KeyboardInterrupt" in process.communicate(timeout=20)[1]  # The cases would take minutes.
     assert rows_on_disk(tmp_path / "out/sweep.csv") == 1
+
+
+@pytest.mark.parametrize(
+    "options", ["workers=2", *(f"executor=concurrent.futures.{kind}PoolExecutor(2)" for kind in ("Thread", "Process"))]
+)
+def test_ctrl_c_ends_a_sweep_of_slow_cases_and_keeps_its_rows(tmp_path, options):
+    interrupt_a_slow_sweep(tmp_path, options)
+
+
+def test_ctrl_c_frees_a_clusters_workers(tmp_path):
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=4, **LOCAL) as local:
+        interrupt_a_slow_sweep(tmp_path, f"scheduler={local.scheduler_address!r}")
+        with distributed.Client(local) as client:
+            wait_for(lambda: not any(client.run(lambda dask_worker: len(dask_worker.active_threads)).values()))
 
 
 def test_a_function_that_a_spawned_worker_lacks_is_refused_at_once(tmp_path, monkeypatch):
