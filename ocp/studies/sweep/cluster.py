@@ -15,15 +15,19 @@ PATIENCE_S = 20.0
 
 
 def _watcher(client: Any, address: str) -> Callable[[], None]:
-    served = time.monotonic()
+    served, last_joined = time.monotonic(), 0.0
 
     def watch() -> None:
-        nonlocal served
+        nonlocal served, last_joined
         try:
             workers = client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_S)
+            events = () if workers else client.sync(client.scheduler.events, topic="all", callback_timeout=PATIENCE_S)
         except Exception:
             raise InputError("scheduler", f"{address} has stopped answering; finished rows are kept") from None
-        served = time.monotonic() if workers else served
+        # A worker that a case keeps killing may be absent at every check, so those that came and went count too.
+        joined = max((when for when, event in events if event.get("action") == "add-worker"), default=0.0)
+        if workers or joined > last_joined:
+            served, last_joined = time.monotonic(), max(joined, last_joined)
         if time.monotonic() > served + PATIENCE_S:
             raise InputError("scheduler", f"{address} has had no worker for {PATIENCE_S:g} s; start one, and run again")
 

@@ -137,6 +137,21 @@ def test_dask_without_a_worker_says_so(tmp_path, monkeypatch):
         statuses(tmp_path, HOP, scheduler=local.scheduler_address)
 
 
+def test_a_worker_that_came_and_went_between_checks_counts(monkeypatch):
+    monkeypatch.setattr(cluster, "PATIENCE_S", 2.0)
+    with distributed.LocalCluster(n_workers=0, **LOCAL) as local, distributed.Client(local) as client:
+        watch = cluster._watcher(client, "here")
+        time.sleep(2.1)
+        local.scale(1)
+        client.wait_for_workers(1)
+        local.scale(0)
+        wait_for(lambda: not client.nthreads())
+        watch()
+        time.sleep(2.1)
+        with pytest.raises(ocp.InputError, match="no worker"):
+            watch()
+
+
 def test_dask_without_the_package_says_so(tmp_path):
     with distributed.LocalCluster(n_workers=1, **LOCAL) as local, distributed.Client(local) as client:
         client.run(lambda: __import__("sys").modules.update(ocp=None))
