@@ -83,11 +83,10 @@ def opm_lines(
     for keyword, area in (("SOLAR_RAD", craft.radiation_area_m2), ("DRAG", craft.drag_area_m2)) if craft else ():
         yield from (f"{keyword}_AREA = {_real(area)} [m**2]", f"{keyword}_COEFF = 1.0") if area else ()
     for burn in burns:
-        firing, change = (
-            burn.firing,
-            mass * math.expm1(-burn.size_m_s / (isp * STANDARD_GRAVITY)),
-        )  # The rocket equation
-        mass, inertial = mass + change, firing and firing.frame != "rtn"
+        change = mass * math.expm1(-burn.size_m_s / (isp * STANDARD_GRAVITY))  # The rocket equation
+        mass += change
+        firing = burn.firing
+        inertial = firing and firing.frame != "rtn"
         yield f"MAN_EPOCH_IGNITION = {setting.epoch.after(firing.start_s if firing else burn.time_s)}"
         yield f"MAN_DURATION = {_real(firing.duration_s) if firing else 0.0} [s]"
         yield f"MAN_DELTA_MASS = {_real(-firing.propellant_kg if firing and firing.propellant_kg else change)} [kg]"

@@ -21,7 +21,7 @@ from ocp.plans.replay import fly_again
 from ocp.statement.dated_frames import from_gcrf
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
-from ocp.statement.orbit import Earth, frame_epoch_of, gravity_of
+from ocp.statement.orbit import frame_epoch_of, gravity_of, is_the_earth
 from ocp.statement.problem import body_of
 
 _UNDATED = "2000-01-01T12:00:00"
@@ -58,7 +58,7 @@ def _setting(plan: Record, given: str | None) -> Setting:
     if plan.status != "solved" or not plan.refined:
         comments.append(f"This plan misses its target by {plan.miss}.")
         comments += ["It does not hold in the truth simulator."] * (plan.status != "solved")
-    if abs(mu / Earth().mu - 1) > 0.01 or abs(radius / Earth().radius_m - 1) > 0.01:
+    if not is_the_earth(mu, radius):
         raise InputError("earth", "is another body, and CCSDS messages are written only about the Earth; export CSV")
     if given is not None and chief.epoch is not None:
         raise InputError("epoch", f"the plan's scenario already has one, {chief.epoch}")

@@ -10,7 +10,7 @@ from models.formula import Array
 from models.truth.flight import Flight, fly
 from models.truth.integrator import FlightError
 from ocp.flights.burns import lengths
-from ocp.statement.orbit import Earth
+from ocp.statement.orbit import is_the_earth
 from ocp.statement.path_constraints import MinAltitude
 from ocp.statement.placements import Placement, has_free_parts
 from ocp.statement.reference import Reference
@@ -21,6 +21,11 @@ _ABOVE_THE_GROUND_M = 10.0
 _ALLOWANCE_M = 1.0
 
 
+def _nodes(flight: Flight) -> Array:
+    """Rows of (time, state). The last is repeated, so that even a flight of no length has a step."""
+    return np.concatenate([*flight.coasts, flight.coasts[-1][-1:]])
+
+
 def _when_least(times: Array, states: Array) -> float:
     least, share = closest_between.rows(states[:-1], states[1:], np.diff(times)[:, None]).T
     best = least.argmin()
@@ -29,7 +34,7 @@ def _when_least(times: Array, states: Array) -> float:
 
 def lowest_altitude(flight: Flight) -> float:
     """Above a sphere of the equatorial radius."""
-    nodes = np.concatenate([*flight.coasts, flight.coasts[-1][-1:]])
+    nodes = _nodes(flight)
     radial = np.zeros((len(nodes), 6))
     radial[:, 0] = lengths(nodes[:, 1:4])
     radial[:, 3] = (nodes[:, 1:4] * nodes[:, 4:]).sum(axis=1) / radial[:, 0]
@@ -38,7 +43,7 @@ def lowest_altitude(flight: Flight) -> float:
 
 def closest_approach(flight: Flight, chief: Flight) -> float:
     """The least distance from the chief."""
-    nodes = np.concatenate([*flight.coasts, flight.coasts[-1][-1:]])
+    nodes = _nodes(flight)
     offsets = nodes[:, 1:] - chief.coast_states(0, nodes[:, 0])
     return float(closest_between.rows(offsets[:-1], offsets[1:], np.diff(nodes[:, :1], axis=0))[:, 0].min())
 
@@ -74,12 +79,12 @@ def missing_floor(reference: Reference, member: Member, lowest: float) -> MinAlt
 
     It is 120 km about the Earth, or less if the orbit of the chief, the start or the target is itself lower.
     """
-    earth, body = Earth(), reference.body
+    body = reference.body
     if lowest >= _ABOVE_THE_AIR_M - _ALLOWANCE_M or any(
         type(part.stated) is MinAltitude for part in member.requirements
     ):
         return None
-    about_earth = abs(body.mu / earth.mu - 1) < 0.01 and abs(body.radius / earth.radius_m - 1) < 0.01
+    about_earth = is_the_earth(body.mu, body.radius)
     states, target = [member.state], member.target and member.target.stated
     if isinstance(target, Placement) and not has_free_parts(target):
         states.append(reference.locate(target, *reference.nominal(reference.end_time))[1])

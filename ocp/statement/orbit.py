@@ -57,6 +57,12 @@ def gravity_of(earth: Earth) -> Gravity:
     return Gravity(*map(float, (earth.mu, earth.radius_m, earth.j2)))
 
 
+def is_the_earth(mu: float, radius: float) -> bool:
+    """Whether a body's constants are within 1% of the Earth's."""
+    earth = Earth()
+    return abs(mu / earth.mu - 1) < 0.01 and abs(radius / earth.radius_m - 1) < 0.01
+
+
 class Window(Table):
     """How long the manoeuvre may take: turns of the chief's true anomaly (default 1), or a duration."""
 
