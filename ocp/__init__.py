@@ -68,7 +68,10 @@ __all__ = [
     "fly",
     "load",
     "load_plan",
+    "read_oem",
+    "read_omm",
     "read_opm",
+    "read_tle",
     "sweep",
 ]
 

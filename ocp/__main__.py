@@ -1,5 +1,6 @@
 """The entry point of the ocp command: exit codes, and no traceback."""
 
+import functools
 import os
 import sys
 import warnings
@@ -22,7 +23,8 @@ def main(arguments: list[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warn_once = functools.cache(functools.partial(_say, "warning"))
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             from ocp.cli.commands import app
 
             app(arguments, prog_name="ocp")

@@ -4,7 +4,10 @@
 
 from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.faces import Plan, Problem, Program, Replay, example, load, load_plan
-from ocp.files.opm import read_opm
+from ocp.files.orbits.oem import read_oem
+from ocp.files.orbits.omm import read_omm
+from ocp.files.orbits.opm import read_opm
+from ocp.files.orbits.tle import read_tle
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares

@@ -8,14 +8,17 @@ from ocp.plain_numbers import refuse_units
 
 FILE_BYTES = 8_000_000
 PLAN_BYTES = 40_000_000  # Room for the most deputies with the most burns
+EPHEMERIS_BYTES = 200_000_000  # Room for the most states that an export writes
 NESTING = 16
 BURNS = 100
 ORBITS = 200
+ORBITS_BETWEEN_EPOCHS = 1000
 DEPUTIES = 500
 COUPLED_DEPUTIES = 24
 LIST_LENGTH = 200
 NAME_LENGTH = 200
 MAGNITUDE = 1e20
+RECORDS = 200_000
 SAMPLES = 1_000_000
 SWEEP_CASES = 1_000_000
 

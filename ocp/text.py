@@ -30,8 +30,21 @@ def counted(count: int, noun: str) -> str:
 
 
 def metres(length: float) -> str:
-    """A length to about three digits."""
-    return f"{length:.0f} m" if length >= 100 else f"{length:.3g} m"
+    """A length in the unit that suits it, to three digits or more."""
+    if length >= 1e3:
+        return f"{length / 1e3:,.{3 if length < 1e4 else 1 if length < 1e6 else 0}f} km"
+    return _small(length, "m")
+
+
+def metres_a_second(speed: float) -> str:
+    """A speed, likewise."""
+    return f"{speed:,.0f} m/s" if speed >= 1e3 else _small(speed, "m/s")
+
+
+def _small(value: float, unit: str) -> str:
+    if value >= 0.1 or not value >= 0:
+        return f"{value:.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
+    return f"{1e3 * value:.3g} m{unit}" if value >= 1e-6 else f"under 0.001 m{unit}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -80,7 +80,7 @@ def integrate(state, start, end, j2=J2, extra=None):
             change[3:] += extra(time, y)
         return change
 
-    if end <= start:
+    if end == start:
         return lambda time: np.multiply.outer(state, np.ones_like(time))
     return solve_ivp(rates, (start, end), state, "DOP853", rtol=3e-14, atol=1e-10, dense_output=True).sol
 

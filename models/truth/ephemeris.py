@@ -39,11 +39,27 @@ class Sky:
         return cls(ca.reshape(found["equator"], 3, 3).T, table[1] + SPIN_RAD_S * since, found["sun"], found["moon"])
 
 
+def _ut1(date_s: float, ahead_of_utc_s: float = 0.0) -> tuple[float, float]:
+    """A Julian date in two parts."""
+    leaps = erfa.ufunc.dat(*erfa.jd2cal(_J2000, date_s / DAY_S))[0]
+    leaps = erfa.ufunc.dat(*erfa.jd2cal(_J2000, (date_s - leaps) / DAY_S))[0]  # The day in UTC may be the one before.
+    whole, seconds = divmod(date_s - leaps, DAY_S)
+    return _J2000 + whole, (seconds + ahead_of_utc_s) / DAY_S
+
+
+def earth_fixed_to_gcrf(state: Array, date_s: float, ut1_minus_utc_s: float, pole_rad: Array) -> Array:
+    """An ITRF position and velocity (IERS Conventions 2010, eq. 5.1)."""
+    days = (date_s + _TT_AHEAD_S) / DAY_S
+    position, velocity = state.reshape(2, 3) @ erfa.pom00(*pole_rad, erfa.sp00(_J2000, days))
+    turned = erfa.rz(erfa.era00(*_ut1(date_s, ut1_minus_utc_s)), erfa.c2i06a(_J2000, days))
+    return (np.array([position, velocity + np.cross([0, 0, SPIN_RAD_S], position)]) @ turned).ravel()
+
+
 def frame_matrix(frame: str, date_s: float) -> Array:
     """The matrix from GCRF into a named frame, frozen at a date in TAI seconds after 2000-01-01T12:00 TAI."""
     days = (date_s + _TT_AHEAD_S) / DAY_S
-    if frame == "TEME":
-        return erfa.rz(erfa.ee06a(_J2000, days), erfa.pnm06a(_J2000, days))
+    if frame == "TEME":  # The sidereal time of 1982 turns it into the Earth's frame (Vallado et al., AIAA 2006-6753).
+        return erfa.rz(erfa.era00(*_ut1(date_s)) - erfa.gmst82(*_ut1(date_s)), erfa.c2i06a(_J2000, days))
     dated = {"EME2000": lambda *date: erfa.bp06(*date)[0], "MOD": erfa.pmat06, "TOD": erfa.pnm06a}
     return dated[frame](_J2000, days) if frame in dated else np.eye(3)
 
@@ -77,9 +93,7 @@ class Ephemeris:
         """What `Sky.at` reads, for one day after the epoch."""
         if day not in self._tables:
             middle = (day + 0.5) * DAY_S
-            tai = self._epoch_s + middle
-            whole, seconds = divmod(tai - erfa.ufunc.dat(*erfa.jd2cal(_J2000, tai / DAY_S))[0], DAY_S)
-            pieces = [[middle, erfa.era00(_J2000 + whole, seconds / DAY_S)]]
+            pieces = [[middle, erfa.era00(*_ut1(self._epoch_s + middle))]]
             for source, (_, terms) in zip((self._equators, self.sun, self._moon), _SHAPES.values()):
                 nodes = np.polynomial.chebyshev.chebpts1(terms)
                 pieces.append(np.linalg.solve(np.vander(nodes), source(middle + _HALF_SPAN_S * nodes)).ravel().tolist())

@@ -33,6 +33,11 @@ def step_length(state: Expression, mu: Expression) -> Expression:
     return 0.115 * ca.fmax(1 - e, 1e-3) ** 0.31 * ca.sqrt(radius**3 / mu)
 
 
+def towards(end: Expression, time: Expression, length: Expression) -> Expression:
+    """The time after a step of at most a length, forwards or back."""
+    return ca.fmax(ca.fmin(time + length, end), time - length)
+
+
 def increment(node: Expression, h: Expression, earth: Expression, extra: Acceleration | None) -> Expression:
     """The change of state in one Runge-Kutta step, then the work that the further acceleration does.
 
@@ -79,6 +84,8 @@ class Stepper(Protocol):
 
     def coast(self, state: Array, start: float, end: float, earth: Gravity, push: Array | None = None) -> Array: ...
 
+    def state_at(self, state: Array, start: float, end: float, earth: Gravity) -> Array: ...
+
     def advance(self, nodes: Array, durations: Array, earth: Gravity, pushes: Array | None = None) -> Array: ...
 
 
@@ -93,16 +100,23 @@ class Integrator:
 
     def coast(self, state: Array, start: float, end: float, earth: Gravity, push: Array | None = None) -> Array:
         """Rows of (time, ECI state) at every step from `start` to `end`, both included."""
+        nodes = self._nodes(state, start, max(end, start), earth)
+        return nodes[: np.searchsorted(nodes[:, 0], end) + 1]
+
+    def state_at(self, state: Array, start: float, end: float, earth: Gravity) -> Array:
+        """The state after a coast, which may go back in time."""
+        return self._nodes(state, start, end, earth)[-1, 1:]
+
+    def _nodes(self, state: Array, start: float, end: float, earth: Gravity) -> Array:
         chunks = [np.concatenate(([start], state))[None]]
         carried = np.concatenate((chunks[0][0], [energy_of(state, earth), end], earth))[None]
-        while carried[0, 0] < end:
+        while abs(carried[0, 0] - end) > 0:
             steps = self._run(carried).reshape(-1, 8)
             carried[0, :8] = steps[-1]
             chunks.append(steps[:, :7])
             if not steps[-1, 1:4] @ steps[-1, 1:4] > earth.radius**2 / 4:  # Steps would shrink without end.
                 break
-        nodes = check_nodes(np.concatenate(chunks), earth)
-        return nodes[: np.searchsorted(nodes[:, 0], end) + 1]
+        return check_nodes(np.concatenate(chunks), earth)
 
     def advance(self, nodes: Array, durations: Array, earth: Gravity, pushes: Array | None = None) -> Array:
         """The states one step on from rows of (time, ECI state)."""
@@ -111,7 +125,7 @@ class Integrator:
     def _compile_run(self) -> Kernel:
         carried, fixed = ca.SX.sym("carried", 8), ca.SX.sym("fixed", 4)
         time, state, end, earth = carried[0], carried[1:7], fixed[0], fixed[1:]
-        arrival = ca.fmin(time + step_length(state, Gravity.of(earth).mu), end)
+        arrival = towards(end, time, step_length(state, Gravity.of(earth).mu))
         change = self._increment(carried[:7], arrival - time, earth)
         step = ca.Function("step", [carried, fixed], [ca.vertcat(arrival, restored(state, carried[7], change, earth))])
         packed = ca.MX.sym("packed", 12)

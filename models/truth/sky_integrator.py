@@ -13,7 +13,7 @@ from models.frames import rtn_axes
 from models.truth import geopotential
 from models.truth.ephemeris import DAY_S, LONGEST_STEP_S, SPIN_RAD_S, TABLE_WIDTH, Ephemeris, Sky
 from models.truth.forces import drag
-from models.truth.integrator import Acceleration, check_nodes, energy_of, increment, restored, step_length
+from models.truth.integrator import Acceleration, check_nodes, energy_of, increment, restored, step_length, towards
 from models.truth.push import PUSH_WIDTH, Push
 from models.truth.sky_forces import (
     MOON_MU,
@@ -97,7 +97,8 @@ def compiled(terms: Terms, extra: Acceleration | None = None) -> tuple[Kernel, K
         force = push.force * (ca.fabs(node[0] + length / 2 - push.start - push.duration / 2) < push.duration / 2)
         change = increment(node, length, earth, lambda *now: further(*now, force, pushed, numbers, table))
         step = ca.Function("step", [packed, length], [change])
-        arrival = ca.fmin(node[0] + _longest_step(terms, node, earth, table), until)
+        heading = ca.vertcat(node[:4], ca.sign(until - node[0]) * node[4:])
+        arrival = towards(until, node[0], _longest_step(terms, heading, earth, table))
         onward = ca.vertcat(arrival, restored(node[1:], level, step(packed, arrival - node[0]), earth))
         given = node[1:] + step(packed, until)[:6]
         return Kernel(ca.Function("onward", [packed], [onward])), Kernel(ca.Function("given", [packed], [given]))
@@ -124,12 +125,20 @@ class SkyIntegrator:
 
     def coast(self, state: Array, start: float, end: float, earth: Gravity, push: Array | None = None) -> Array:
         """Rows of (time, ECI state) at every step from `start` to `end`, and where the push ends."""
-        own, gravity = Push(self.mass) if push is None else Push(*push), self._setting(earth)
-        head = [start, *state, energy_of(state, gravity), end]
+        own, end = Push(self.mass) if push is None else Push(*push), max(end, start)
+        return self._nodes(state, start, (min(max(own.start + own.duration, start), end), end), earth, own)
+
+    def state_at(self, state: Array, start: float, end: float, earth: Gravity) -> Array:
+        """The state after a coast, which may go back in time."""
+        return self._nodes(state, start, (end,), earth, Push(self.mass))[-1, 1:]
+
+    def _nodes(self, state: Array, start: float, stops: tuple[float, ...], earth: Gravity, own: Push) -> Array:
+        gravity = self._setting(earth)
+        head = [start, *state, energy_of(state, gravity), start]
         packed = np.concatenate((head, gravity, own, self.numbers, np.zeros(TABLE_WIDTH)))[None]
         nodes, day, row, lowest = [packed[0, :7].tolist()], None, packed[0], earth.radius**2
-        for row[8] in (min(max(own.start + own.duration, start), end), end):
-            while (time := nodes[-1][0]) < row[8] and sum(each * each for each in nodes[-1][1:4]) >= lowest:
+        for row[8] in stops:
+            while abs((time := nodes[-1][0]) - row[8]) > 0 and sum(each * each for each in nodes[-1][1:4]) >= lowest:
                 if day != (day := math.floor(time / DAY_S)):
                     row[-TABLE_WIDTH:] = self._table(day)
                 row[:8] = self.kernels[0](packed)[0]

@@ -16,6 +16,7 @@ from ocp.statement.environment import Spacecraft
 from ocp.statement.epochs import Epoch
 
 ORIGINATOR = "ORIGINATOR = formation-ocp"
+DEGREE = 11  # With states a minute apart, 7 errs by 12 cm beside a burn at a low perigee, and 11 by 7 mm.
 _SHORTEST_SEGMENT_S = 1e-4
 _LONGEST_NAME = 200  # A line may have 254 characters.
 
@@ -105,6 +106,6 @@ def oem_lines(setting: Setting, name: str, coasts: Sequence[Array]) -> Iterator[
         yield from ("", "META_START", *setting.metadata(name))
         yield f"START_TIME = {setting.epoch.after(coast[0, 0])}"
         yield f"STOP_TIME = {setting.epoch.after(coast[-1, 0])}"
-        yield from ("INTERPOLATION = LAGRANGE", "INTERPOLATION_DEGREE = 7", "META_STOP", "")
+        yield from ("INTERPOLATION = LAGRANGE", f"INTERPOLATION_DEGREE = {DEGREE}", "META_STOP", "")
         for time, state in zip(coast[:, 0].tolist(), turned_by(setting.turn, coast[:, 1:]).tolist()):
             yield " ".join([setting.epoch.after(time), *(_real(value / 1e3) for value in state)])

@@ -13,15 +13,14 @@ from models.frames import eci_to_relative
 from models.truth.flight import Flight
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
-from ocp.files.ccsds import ORIGINATOR, Setting, oem_lines, opm_lines
+from ocp.files.ccsds import DEGREE, ORIGINATOR, Setting, oem_lines, opm_lines
 from ocp.files.reading import digest_of
 from ocp.files.writing import PathLike, replacing, warn_of_leftovers, write_csv
 from ocp.plans.record import Record
 from ocp.plans.replay import fly_again
-from ocp.statement.dated_frames import from_gcrf
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
-from ocp.statement.orbit import frame_epoch_of, gravity_of, is_the_earth
+from ocp.statement.orbit import frame_of, gravity_of, is_the_earth
 from ocp.statement.problem import body_of
 
 _UNDATED = "2000-01-01T12:00:00"
@@ -66,12 +65,13 @@ def _setting(plan: Record, given: str | None) -> Setting:
         warnings.warn(f"the scenario has no epoch, so t = 0 is dated {_UNDATED}", OcpWarning, stacklevel=4)
         comments.append("The scenario has no epoch; this one is a placeholder.")
     epoch = Epoch.parse(given or chief.epoch or _UNDATED, chief.time_system or "UTC")
-    frame, date = chief.frame or "GCRF", frame_epoch_of(chief) or epoch
+    planned = frame_of(chief, epoch)
+    frame, date = planned.name, planned.date or epoch
     if frame not in ("MOD", "TEME"):
         return Setting(epoch, frame, comments, date)
     # The standard lists no MOD, and keeps TEME for mean elements.
     comments.append(f"Planned in {frame} of {date.after(0)}, which any Z axis above refers to.")
-    return Setting(epoch, "GCRF", comments, date, from_gcrf(frame, date).T)
+    return Setting(epoch, "GCRF", comments, date, planned.from_gcrf.T)
 
 
 def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
@@ -80,7 +80,7 @@ def _sampled(flight: Flight, end: float, step: float) -> list[Array]:
     for fired, nodes in enumerate(flight.coasts):
         edges = [nodes[0, 0], *cutoffs[max(fired - 1, 0) : fired], min(nodes[-1, 0], end)]
         for begin, stop in zip(edges, edges[1:]):
-            times = np.unique(np.linspace(begin, stop, max(math.ceil((stop - begin) / step), 7) + 1).round(9))
+            times = np.unique(np.linspace(begin, stop, max(math.ceil((stop - begin) / step), DEGREE) + 1).round(9))
             coasts.append(np.c_[times, flight.coast_states(fired, times)])
     return coasts
 

@@ -9,7 +9,7 @@ from ocp.files.tables import TABLE_KEYS
 from ocp.statement.keys import find_key
 from ocp.text import printable, suggestion
 
-_RIVAL_STEMS = ({"mean_anomaly", "true_anomaly"}, {"orbits", "duration"})
+_RIVAL_STEMS = ({"mean_anomaly", "true_anomaly"}, {"orbits", "duration", "end"})
 
 Path = tuple[str | int, ...]
 

@@ -155,7 +155,6 @@ class _Document(Table):
         Key("lower_bound", "m_s", ""),
         Key("cost", "", ""),
         Key("propellant", "kg", ""),
-        Key("inputs", "", "", str, (0,)),
         *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
         *(Key(stem, "", "a table that ocp solve writes", dict, required=True) for stem in ("chief", "scenario")),
         *(
@@ -195,7 +194,7 @@ def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan
     if "chosen_target" in si(table):
         with within("chosen_target"):
             target = placement_from(si(table)["chosen_target"])
-    if target is None or has_free_parts(target):
+    if not isinstance(target, Placement) or has_free_parts(target):
         raise InputError("chosen_target", "is missing, and the scenario does not fix the target")
     with within("chosen_start"):
         start = placement_from(si(table)["chosen_start"]) if "chosen_start" in si(table) else None
@@ -247,6 +246,7 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
     if table.get("status") == "no_plan":
         raise InputError("status", "this file records that no plan was found; there is nothing to fly")
     listed, margins = _entries(table, "deputies"), _entries(table, "constraints")
+    inputs = tuple(Key("inputs", "", "", str).clean("inputs", each, ()) for each in _entries(table, "inputs"))
     head = read_table(_Document, table)
     with within("scenario"):
         problem = problem_from(si(head)["scenario"], None, stated)
@@ -283,7 +283,7 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
         margins=tuple(Margin(**_read(_Margin, "constraints", each).to_dict()) for each in margins),
         unrefined=unrefined,
         _absent=absent,
-        inputs=head.inputs or (),
+        inputs=inputs,
         is_checksummed=head.checksums is not None,
         solver=SolverRun(**_read(_Solver, "solver", head.solver).to_dict()) if head.solver else None,
     )

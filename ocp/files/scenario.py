@@ -7,12 +7,16 @@ from typing import Any, TypeVar
 
 from ocp import limits
 from ocp.errors import InputError, within
+from ocp.files.orbits.dating import date_from
+from ocp.files.orbits.table import FILE_KEYS, orbit_in
 from ocp.files.reading import lower_keys, parse_toml, read_text
 from ocp.files.tables import (
     CONSTRAINT_STEMS,
     LISTED,
     NAME,
-    OPM,
+    OWN_ORBIT_KEYS,
+    PLACEMENT_KEYS,
+    TABLE_KEYS,
     Burns,
     Constraints,
     CostTable,
@@ -23,11 +27,13 @@ from ocp.files.tables import (
 from ocp.statement.costs import COSTS
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.forces import Drag
+from ocp.statement.frames import FRAMES, RELATIVE_FRAME, usual_name
 from ocp.statement.keys import find_key, read_table, si, written
 from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.own_orbits import flown_to
 from ocp.statement.path_constraints import PassiveSafety
-from ocp.statement.placements import PLACEMENTS, Placement
-from ocp.statement.problem import AT, Deputy, Statement
+from ocp.statement.placements import PLACEMENTS, Formation, Placement
+from ocp.statement.problem import AT, Deputy, Statement, task_of
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.settings import ipopt_options_from, portable
 from ocp.text import printable, suggestion
@@ -72,31 +78,41 @@ def as_table(value: Any, known: tuple[str, ...] | None = None) -> dict[str, Any]
     return table
 
 
-def _from_opm(table: dict[str, Any], folder: Path | None) -> Orbit:
-    from ocp.files.opm import read_opm
-
-    if len(table) > 1:
-        raise InputError(next(name for name in table if name != "opm"), "cannot be given with opm; keep one")
-    if folder is None:
-        raise InputError("opm", "can be used only in a scenario file")
-    return read_opm(folder / OPM.clean("opm", table["opm"], ()))
-
-
-def placement_from(value: Any, extra: tuple[Any, ...] = ()) -> Placement:
+def placement_from(value: Any) -> Placement:
     """The one kind of placement that a table's keys belong to."""
     table, kinds = as_table(value), {}
-    keys = [key for kind in PLACEMENTS for key in kind.KEYS]
     for name in table:
-        key = find_key(name, [*keys, *extra])
+        key = find_key(name, [*PLACEMENT_KEYS, RELATIVE_FRAME])
         kinds[next(kind for kind in PLACEMENTS if key in kind.KEYS)] = name
     if not kinds:
-        raise InputError(
-            "", "is empty; give rho_km and alpha_deg, element differences, roe_m, or position_m and velocity_m_s"
-        )
+        forms = "rho_km and alpha_deg, element differences, roe_m, position_m and velocity_m_s, or an orbit"
+        raise InputError("", f"is empty; give {forms}")
     if len(kinds) > 1:
         first, second = list(kinds.values())[:2]
         raise InputError(second, f"cannot be given with {first}: they are two forms of one placement; keep one form")
     return read_table(next(iter(kinds)), table)
+
+
+def _end_from(table: dict[str, Any], folder: Path | None, name: str) -> Placement | Orbit:
+    """A start or a target: a place about the chief, or an orbit of its own."""
+    keys = {spelt: find_key(spelt, (*TABLE_KEYS[name], *FILE_KEYS)) for spelt in table}
+    relative = [spelt for spelt, key in keys.items() if key in PLACEMENT_KEYS]
+    own = [spelt for spelt, key in keys.items() if key in (*OWN_ORBIT_KEYS, *FILE_KEYS)]
+    own += ["frame"] * (usual_name(str(table.get("frame"))).upper() in FRAMES)
+    if own and relative:
+        reason = f"is for an orbit of its own, but {relative[0]} is relative to the chief; keep one form"
+        raise InputError(own[0], reason + ", such as eci_position_m" * relative[0].startswith(("position", "velocity")))
+    return orbit_in(table, folder) if own else placement_from(table)
+
+
+def _chief_at(table: Mapping[str, Any], chief: Orbit, fields: Mapping[str, Any]) -> Orbit:
+    """A chief from an OPM, flown under the problem's forces to any epoch that is given beside it."""
+    if "opm" not in table or "epoch" not in table:
+        return chief
+    forces = {name: fields[name] for name in fields.keys() & {"earth", "forces", "environment", "chief_spacecraft"}}
+    reference = task_of(Statement(chief, Formation(rho_km=0), **forces)).reference
+    with within("chief"):
+        return flown_to(date_from(table["epoch"], table.get("time_system"), chief.time_system), chief, reference)
 
 
 def _passive_safety(stated: Mapping[str, tuple[str, Any]]) -> list[BuiltIn]:
@@ -154,13 +170,12 @@ def _deputy_fields(tables: dict[str, Any], folder: Path | None) -> tuple[dict[st
     at = None
     if "start" in tables:
         with within("start"):
-            start = as_table(tables["start"])
-            fields["start"] = _from_opm(start, folder) if "opm" in start else placement_from(start, (OPM,))
+            fields["start"] = _end_from(as_table(tables["start"]), folder, "start")
     if "target" in tables:
         with within("target"):
             target = as_table(tables["target"])
             at = AT.clean("at", target.pop("at"), ()) if "at" in target else None
-            fields["target"] = placement_from(target, (AT,))
+            fields["target"] = _end_from(target, folder, "target")
     fields |= sky_from({name: tables[name] for name in ("spacecraft",) if name in tables})
     with within("constraints"):
         fields["constraints"] = _constraints(tables.get("constraints", {}))
@@ -178,7 +193,7 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
     def read(name: str, kind: Any) -> Any:
         with within(name):
             table = as_table(tables.get(name, {}))
-            return _from_opm(table, folder) if kind is Orbit and "opm" in table else read_table(kind, table)
+            return orbit_in(table, folder) if kind is Orbit else read_table(kind, table)
 
     chief = read("chief", Orbit)
     fields, at = _deputy_fields(tables, folder)
@@ -206,18 +221,17 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
     options = ipopt_options_from(solver.ipopt or {})
     if barred := options.keys() - portable(options).keys():
         raise InputError(f"solver.ipopt.{min(barred)}", "names a file or a library, and can be set only in Python")
+    fields |= {"earth": read("earth", Earth), "forces": [read("drag", Drag)] if "drag" in tables else []}
     return made(
-        chief,
+        _chief_at(as_table(tables["chief"]), chief, fields),
         window=read("window", Window),
         at=at or "window_end",  # type: ignore[arg-type]
         impulses=burns.count,
         weights=burns.weights,
         elements=read("model", Model).elements or "nonsingular",
-        earth=read("earth", Earth),
         parameters=tables.get("parameters", {}),
         ipopt=options,
         time_limit_s=solver.time_limit_s,
-        forces=[read("drag", Drag)] if "drag" in tables else [],
         deputies=deputies,
         **fleet.to_dict(),
         **fields,

@@ -8,8 +8,9 @@ from ocp.files.tables import CONSTRAINT_STEMS, LISTED
 from ocp.statement.costs import COSTS, SumOfNorms
 from ocp.statement.forces import Drag
 from ocp.statement.keys import spelt, written
+from ocp.statement.orbit import Orbit, epoch_of, read_at
 from ocp.statement.placements import Placement
-from ocp.statement.problem import Deputy, Statement, fleet_of, reference_of, relative_start, spacecraft_of
+from ocp.statement.problem import Deputy, Statement, fleet_of, relative_starts, spacecraft_of
 from ocp.statement.settings import portable
 
 
@@ -42,7 +43,7 @@ def functions_of(problem: Statement) -> dict[str, list[Any]]:
     fleet = fleet_of(problem)
     found = {
         "cost": [problem.cost] * (type(problem.cost) not in COSTS.values()),
-        "targets": [each.target for each in fleet if not isinstance(each.target, Placement | None)],
+        "targets": [each.target for each in fleet if not isinstance(each.target, Placement | Orbit | None)],
         "constraints": [
             part
             for own in (problem.constraints, *(each.constraints for each in fleet))
@@ -60,7 +61,7 @@ def with_functions(problem: Statement, original: Statement) -> Statement:
         return problem
 
     def restored(new: Any, old: Any) -> dict[str, Any]:
-        target = new.target if isinstance(old.target, Placement | None) else old.target
+        target = new.target if isinstance(old.target, Placement | Orbit | None) else old.target
         return {"target": target, "constraints": (*new.constraints, *_constraint_table(old.constraints)[1])}
 
     return problem.replace(
@@ -72,16 +73,24 @@ def with_functions(problem: Statement, original: Statement) -> Statement:
     )
 
 
-def scenario_of(problem: Statement) -> dict[str, Any]:
-    """The tables of a scenario file, in the keys and units that the user gave."""
+def _end_table(end: Placement | Orbit, problem: Statement) -> dict[str, Any]:
+    if isinstance(end, Placement):
+        return end.to_dict() or {"da_m": 0}
+    keys = read_at(end, epoch_of(problem.chief)).to_dict()
+    return {"eci_" * name.startswith(("position", "velocity")) + name: value for name, value in keys.items()}
+
+
+def scenario_of(problem: Statement, own_starts: bool = False) -> dict[str, Any]:
+    """The tables of a scenario file, in the keys and units that the user gave, and with no other file.
+
+    A start that is an orbit is restated about the chief, unless `own_starts`.
+    """
+    relative = dict(zip((each.name for each in fleet_of(problem)), relative_starts(problem)))
 
     def placements(deputy: Deputy) -> dict[str, Any]:
-        start = deputy.start
-        if not isinstance(start, Placement):
-            start = relative_start(problem, start, reference_of(problem))
-        tables = {"start": start.to_dict() or {"da_m": 0}}
-        if isinstance(deputy.target, Placement):
-            tables["target"] = (deputy.target.to_dict() or {"da_m": 0}) | (
+        tables = {"start": _end_table(deputy.start if own_starts else relative[deputy.name], problem)}
+        if isinstance(deputy.target, Placement | Orbit):
+            tables["target"] = _end_table(deputy.target, problem) | (
                 {"at": problem.at} if problem.at == "last_burn" else {}
             )
         own = deputy.spacecraft if problem.spacecraft else spacecraft_of(problem, deputy)

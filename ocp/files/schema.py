@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ocp import limits
+from ocp.files.orbits.table import FILE_KEYS
 from ocp.files.scenario import DEPUTY_KEYS, FORMAT
-from ocp.files.tables import LISTED, NAME, OPM, TABLE_KEYS
+from ocp.files.tables import LISTED, NAME, TABLE_KEYS
 from ocp.statement.keys import AXES, FREE, Key
 
 _TYPES = {float: "number", int: "integer", str: "string", bool: "boolean", datetime.datetime: "string"}
@@ -41,7 +42,12 @@ def _table(keys: Sequence[Key]) -> dict[str, Any]:
 
 def scenario_schema() -> dict[str, Any]:
     """The schema checks keys and types. Rules that join several keys are checked when a file is read."""
-    definitions = {name: _table([*keys, *[OPM] * (name in ("chief", "start"))]) for name, keys in TABLE_KEYS.items()}
+    definitions = {name: _table(keys) for name, keys in TABLE_KEYS.items()}
+    files = _table(FILE_KEYS)["properties"]
+    files["tle"] |= {"type": ["string", "array"], "items": {"type": "string"}}
+    files["satellite"] |= {"type": ["string", "integer"]}
+    for name in "chief", "start", "target":
+        definitions[name]["properties"] |= files
     definitions["parameters"] = {"type": "object", "additionalProperties": {"type": "number"}}
     tables = {name: {"$ref": f"#/definitions/{name}"} for name in definitions if name not in (*LISTED, "atmosphere")}
     definitions["ipopt"] = {"type": "object", "additionalProperties": {"type": ["number", "string", "boolean"]}}

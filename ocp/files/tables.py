@@ -6,6 +6,7 @@ from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGa
 from ocp.statement.costs import COSTS, LeastTime
 from ocp.statement.environment import Atmosphere, Environment, Spacecraft
 from ocp.statement.forces import Drag
+from ocp.statement.frames import FRAMES, RELATIVE_FRAME
 from ocp.statement.keys import Key, Table
 from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
@@ -36,7 +37,6 @@ CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
     ("passive_safety_orbits", PassiveSafety, "orbits"),
 )
 LISTED: dict[str, type[BuiltIn]] = {"waypoints": Waypoint, "boxes": Box, "corridors": Corridor}  # Lists of tables
-OPM = Key("opm", "", "a CCSDS OPM file, from the scenario's folder, in place of the other keys", str)
 NAME = Key("name", "", "the deputy's name", str, required=True)
 
 
@@ -87,11 +87,15 @@ class SolverTable(Table):
     KEYS = (TIME_LIMIT, IPOPT)
 
 
-_PLACEMENT_KEYS = tuple(key for kind in PLACEMENTS for key in kind.KEYS)
+PLACEMENT_KEYS = tuple(key for kind in PLACEMENTS for key in kind.KEYS if key is not RELATIVE_FRAME)
+# In a start or a target, a plain position or velocity is relative.
+OWN_ORBIT_KEYS = tuple(replace(key, stem=key.alias or key.stem, alias="") for key in Orbit.KEYS if key.stem != "frame")
+_EITHER_FRAME = Key("frame", "", "of a relative state or of an orbit", str, choices=(*RELATIVE_FRAME.choices, *FRAMES))
+_END_KEYS = (*PLACEMENT_KEYS, *OWN_ORBIT_KEYS, _EITHER_FRAME)
 TABLE_KEYS: dict[str, tuple[Key, ...]] = {
     "chief": Orbit.KEYS,
-    "start": _PLACEMENT_KEYS,
-    "target": (*_PLACEMENT_KEYS, AT),
+    "start": _END_KEYS,
+    "target": (*_END_KEYS, AT),
     "window": Window.KEYS,
     "burns": Burns.KEYS,
     "model": Model.KEYS,

@@ -11,7 +11,7 @@ from ocp.plans.record import Record
 from ocp.plans.replay import AnyPlan, arrival_of, fly_again, with_starts
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.keys import read_table
-from ocp.statement.orbit import Earth, Orbit, Window
+from ocp.statement.orbit import Earth, Orbit, Window, frame_of
 from ocp.statement.placements import Placement, RelativeState
 from ocp.statement.problem import Statement
 
@@ -33,6 +33,7 @@ def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
     dating: dict[str, Any] = {key: getattr(problem.chief, key) for key in ("time_system", "frame", "frame_epoch")} | {
         "epoch": epoch or problem.chief.epoch
     }
+    dating["frame"] = dating["frame"] and frame_of(problem.chief).name
     chief = Orbit(position_m=plan.chief_position_m, velocity_m_s=plan.chief_velocity_m_s, **dating)
     deputies = []
     for index, each in enumerate(plan.deputies):

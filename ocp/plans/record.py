@@ -10,6 +10,7 @@ from ocp.statement.environment import Firing
 from ocp.statement.placements import Placement
 from ocp.statement.problem import Statement
 from ocp.statement.protocols import Target
+from ocp.text import metres, metres_a_second
 
 Vector = tuple[float, ...]
 
@@ -50,11 +51,9 @@ class Miss:
         return self.position_m < ARRIVAL_M and (self.velocity_m_s or 0) < ARRIVAL_M_S
 
     def __str__(self) -> str:
-        speed = "" if self.velocity_m_s is None else f", {1e3 * self.velocity_m_s:.3g} mm/s"
-        length = self.position_m
-        return (
-            f"{1e3 * length:.3g} mm" if length < 0.1 else f"{length:.3g} m" if length < 100 else f"{length:.0f} m"
-        ) + speed
+        return metres(self.position_m) + (
+            "" if self.velocity_m_s is None else f", {metres_a_second(self.velocity_m_s)}"
+        )
 
 
 def worst_miss(misses: list[Miss]) -> Miss:

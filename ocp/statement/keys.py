@@ -4,13 +4,14 @@ import datetime
 import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ocp import limits
+from ocp.dates import iso_date
 from ocp.errors import InputError
 from ocp.plain_numbers import refuse_units
 from ocp.text import printable, suggestion
@@ -25,7 +26,7 @@ AXES = {
 _UNIT_FAMILIES: tuple[dict[str, float], ...] = (
     {"m": 1.0, "km": 1e3},
     {"deg": math.pi / 180, "rad": 1.0},
-    {"s": 1.0, "min": 60.0, "h": 3600.0},
+    {"s": 1.0, "min": 60.0, "h": 3600.0, "days": 86400.0},
     {"m_s": 1.0, "km_s": 1e3, "mm_s": 1e-3},
 )
 
@@ -34,7 +35,8 @@ _UNIT_FAMILIES: tuple[dict[str, float], ...] = (
 class Key:
     """A quantity. In `shape`, 0 is a list of any length. A value that `may_be_free` reads "free" as None.
 
-    A vector that `may_be_axis` can be written as an RTN axis, such as "-T".
+    A vector that `may_be_axis` can be written as an RTN axis, such as "-T". `alias` is another stem for it, and
+    `usual` turns other names for a choice into the usual one.
     """
 
     stem: str
@@ -48,6 +50,8 @@ class Key:
     required: bool = False
     may_be_free: bool = False
     may_be_axis: bool = False
+    alias: str = ""
+    usual: Callable[[str], str] = str
     spellings: dict[str, float] = field(init=False, compare=False)  # Each with its factor to SI
 
     @property
@@ -57,7 +61,9 @@ class Key:
 
     def __post_init__(self) -> None:
         family = next((each for each in _UNIT_FAMILIES if self.unit in each), {})
-        vars(self)["spellings"] = {f"{self.stem}_{unit}": factor for unit, factor in family.items()} or {self.name: 1.0}
+        stems = filter(None, (self.stem, self.alias))
+        spellings = {f"{stem}_{unit}": factor for stem in stems for unit, factor in family.items()}
+        vars(self)["spellings"] = spellings or {self.name: 1.0}
 
     def clean(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
         """The checked value, in the unit it was given in, with lists as tuples."""
@@ -96,15 +102,15 @@ class Key:
 
     def _clean_other(self, name: str, value: Any) -> Any:
         if self.kind is datetime.datetime:
-            value = value.isoformat() if isinstance(value, datetime.date) else value
+            return iso_date(name, value)
         if self.kind is dict and isinstance(value, Mapping):
             return value
-        if not isinstance(value, str if self.kind is datetime.datetime else self.kind):
+        if not isinstance(value, self.kind):
             wanted = {bool: "true or false", dict: "a table"}.get(self.kind, "text in quotes")
             raise InputError(name, f"must be {wanted}, not {_shown(value)}")
         if not self.choices:
             return value
-        text = str(value)
+        text = self.usual(str(value))
         for choice in self.choices:
             if text.strip().lower().replace("-", "").replace("_", "") == choice.lower().replace("_", ""):
                 return choice

@@ -1,9 +1,11 @@
 """The chief's orbit, the Earth and the time window."""
 
+import copy
 import datetime
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,11 +21,12 @@ from models.frames import turned_by
 from models.kepler import mean_anomaly
 from models.osculating import CALIBRATED, OsculatingMap
 from models.vectors import Body, Classical, Equinoctial, Gravity
+from ocp.dates import TIME_SYSTEMS
 from ocp.errors import InputError
-from ocp.statement.epochs import TIME_SYSTEMS, Epoch
+from ocp.statement.epochs import Epoch, split_system
+from ocp.statement.frames import FRAMES, FRAMES_OF_DATE, Frame, from_earth_fixed, usual_name
 from ocp.statement.keys import Key, Table
 
-INERTIAL_FRAMES = ("GCRF", "EME2000", "ICRF", "TOD", "MOD", "TEME")
 MAX_ECCENTRICITY = 0.995
 _ELEMENT_STEMS = ("a", "e", "i", "raan", "argp", "mean_anomaly", "true_anomaly", "elements")
 
@@ -64,22 +67,43 @@ def is_the_earth(mu: float, radius: float) -> bool:
 
 
 class Window(Table):
-    """How long the manoeuvre may take: turns of the chief's true anomaly (default 1), or a duration."""
+    """How long the manoeuvre may take: turns of the chief's true anomaly (default 1), a duration, or to a date."""
 
     KEYS = (
         Key("orbits", "", "turns of the chief's true anomaly", positive=True),
         Key("duration", "s", "length of the window", positive=True),
+        Key("end", "", "the date at which it ends", datetime.datetime),
     )
 
-    def __init__(self, *, orbits: float | None = None, duration_s: float | None = None, **other_units: Any) -> None:
+    def __init__(
+        self, *, orbits: float | None = None, duration_s: float | None = None, end: Any = None, **other_units: Any
+    ) -> None:
         self._read(locals())
 
     def _check(self) -> None:
-        self._one_of("orbits", "duration", required=False)
+        self._one_of("orbits", "duration", "end", required=False)
+
+
+class Track(Protocol):
+    """A file's own way to a satellite's state at any date. At `breaks`, the satellite may have manoeuvred."""
+
+    @property
+    def breaks(self) -> Sequence[Epoch]: ...
+
+    def orbit_at(self, epoch: Epoch) -> "Orbit": ...
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The file that an orbit was read from. An orbit that `is_pinned` was read at a date that the user chose."""
+
+    checksum: str | None = None
+    track: Track | None = None
+    is_pinned: bool = False
 
 
 class Orbit(Table):
-    """An orbit at t = 0: classical elements, mean unless `elements="osculating"`, or an ECI state."""
+    """An orbit at its epoch: classical elements, mean unless `elements="osculating"`, or an ECI state."""
 
     KEYS = (
         Key("a", "km", "semi-major axis, from the Earth's centre"),
@@ -90,14 +114,17 @@ class Orbit(Table):
         Key("mean_anomaly", "deg", "mean anomaly; default 0"),
         Key("true_anomaly", "deg", "true anomaly"),
         Key("elements", "", "the kind of elements given", str, choices=("mean", "osculating")),
-        Key("position", "m", "ECI position", shape=(3,)),
-        Key("velocity", "m_s", "ECI velocity", shape=(3,)),
-        Key("epoch", "", "ISO 8601 date of t = 0", datetime.datetime),
+        Key("position", "m", "ECI position", shape=(3,), alias="eci_position"),
+        Key("velocity", "m_s", "ECI velocity", shape=(3,), alias="eci_velocity"),
+        Key("epoch", "", "the date of this orbit; the chief's is t = 0", datetime.datetime),
         Key("time_system", "", "of the epoch; default UTC", str, choices=TIME_SYSTEMS),
-        Key("frame", "", "name of the ECI frame; default GCRF", str, choices=INERTIAL_FRAMES),
+        Key("frame", "", "default GCRF, or the chief's", str, choices=FRAMES, usual=usual_name),
         Key("frame_epoch", "", "the date of a TOD, MOD or TEME frame; default the epoch", datetime.datetime),
         Key("mass", "kg", "the satellite's mass, if no spacecraft states it", positive=True),
+        Key("ut1_minus_utc_s", "", "for an ITRF state; default 0"),
+        Key("polar_motion", "arcsec", "the pole's x and y, for an ITRF state; default 0", shape=(2,)),
     )
+    _origin = Origin()
 
     def __init__(
         self,
@@ -112,7 +139,7 @@ class Orbit(Table):
         elements: str | None = None,
         position_m: Sequence[float] | Array | None = None,
         velocity_m_s: Sequence[float] | Array | None = None,
-        epoch: str | datetime.datetime | None = None,
+        epoch: Any = None,
         time_system: str | None = None,
         frame: str | None = None,
         **other_units: Any,
@@ -120,8 +147,10 @@ class Orbit(Table):
         self._read(locals())
 
     def _check(self) -> None:
+        self._take_time_system()
         epoch_of(self)
-        frame_epoch_of(self)
+        frame_of(self)
+        self._check_earth_fixed()
         cartesian = [stem for stem in ("position", "velocity") if stem in self._si]
         for stem in ("position", "velocity") if cartesian else ("a", "e", "i"):
             self._one_of(stem)
@@ -137,6 +166,23 @@ class Orbit(Table):
             raise InputError(self._name("a"), "must be above 0: only closed orbits are modelled")
         if not 0 <= self._si["i"] <= math.pi + 1e-9:
             raise InputError(self._name("i"), f"must lie from 0 to 180 deg, not {self.i_deg:g} deg")
+
+    def _take_time_system(self) -> None:
+        date, named = split_system(self._si.get("epoch", ""))
+        if named is not None:
+            if self._si.get("time_system", named) != named:
+                raise InputError("epoch", f"is in {named}, but time_system is {self.time_system}; keep one")
+            for stem, value in [("epoch", date), *[("time_system", named)] * (named != "UTC")]:
+                self._written[stem], self._si[stem] = (stem, value), value
+
+    def _check_earth_fixed(self) -> None:
+        if self.frame == "ITRF" and not (self.position_m and self.epoch):
+            raise InputError("frame", "ITRF turns with the Earth, so it needs a position, a velocity and an epoch")
+        for stem in self._si.keys() & {"ut1_minus_utc_s", "polar_motion"}:
+            if self.frame != "ITRF":
+                raise InputError(self._name(stem), "is only for a state in ITRF")
+            if np.abs(self._si[stem]).max() > 1:
+                raise InputError(self._name(stem), "must lie within 1 of zero; is it in thousandths?")
 
     def _classical(self) -> Classical:
         values = {"raan": 0.0, "argp": 0.0, "mean_anomaly": 0.0} | self._si
@@ -167,43 +213,58 @@ class Orbit(Table):
         mu, radius, _ = gravity_of(earth)
         distance, speed = np.linalg.norm(state[:3]), np.linalg.norm(state[3:])
         if distance <= radius:
-            hint = "; is it in kilometres? Then write position_km" * bool(1e3 * distance > radius)
-            raise InputError(self._name("position"), f"lies inside the Earth{hint}")
+            key = self._name("position")
+            hint = f"; is it in kilometres? Then write {key[:-1]}km" * bool(
+                key[-2:] == "_m" and 1e3 * distance > radius
+            )
+            raise InputError(key, f"lies inside the Earth{hint}")
         if speed**2 >= 2 * mu / distance:
             raise InputError(self._name("velocity"), f"{speed:.6g} m/s is hyperbolic at this position")
         a = 1 / (2 / distance - speed**2 / mu)
         e = math.sqrt(max(1 - np.sum(np.cross(state[:3], state[3:]) ** 2) / (mu * a), 0))
         if a * (1 - e) <= radius:
-            hint = "; is it in km/s? Then write velocity_km_s" * bool(speed < 12)
-            raise InputError(self._name("velocity"), f"gives an orbit whose perigee is below the surface{hint}")
+            key = self._name("velocity")
+            hint = f"; is it in km/s? Then write {key.partition('velocity')[0]}velocity_km_s" * bool(speed < 12)
+            raise InputError(key, f"gives an orbit whose perigee is below the surface{hint}")
         if e > MAX_ECCENTRICITY:
             raise InputError(self._name("velocity"), f"gives e = {e:.4f}; e must be at most {MAX_ECCENTRICITY}")
 
 
 def epoch_of(orbit: Orbit) -> Epoch | None:
-    """The date of t = 0, if the orbit has one."""
+    """The orbit's date, if it has one."""
     return None if orbit.epoch is None else Epoch.parse(orbit.epoch, orbit.time_system or "UTC")
 
 
-def frame_epoch_of(orbit: Orbit) -> Epoch | None:
-    """The date of the orbit's frame, if it is a frame of date."""
-    if orbit.frame_epoch is None:
-        return epoch_of(orbit)
-    try:
-        return Epoch.parse(orbit.frame_epoch, orbit.time_system or "UTC")
-    except InputError as error:
-        raise InputError("frame_epoch", error.reason) from None
+def frame_of(orbit: Orbit, undated: Epoch | None = None) -> Frame:
+    """The inertial frame that `resolve` gives the orbit's state in."""
+    date = orbit.frame_epoch and Epoch.parse(orbit.frame_epoch, orbit.time_system or "UTC", "frame_epoch")
+    return Frame("GCRF" if orbit.frame in (None, "ITRF") else orbit.frame, date or epoch_of(orbit) or undated)
 
 
-def with_source(orbit: Orbit, digest: str) -> Orbit:
-    """An orbit that remembers the checksum of the file that it was read from."""
-    vars(orbit)["_source"] = digest
+def orbit_through(state: Array, epoch: Epoch | None, frame: Frame, **more: Any) -> Orbit:
+    """The orbit of an ECI state."""
+    keys: dict[str, Any] = {"frame": frame.name, "epoch": epoch and str(epoch)}
+    if frame.name in FRAMES_OF_DATE and frame.date and not (epoch and frame.date - epoch == 0):
+        keys["frame_epoch"] = str(frame.date)
+    return Orbit(position_m=state[:3], velocity_m_s=state[3:], **keys, **more)
+
+
+def with_origin(orbit: Orbit, origin: Origin) -> Orbit:
+    """A new orbit that remembers where it came from."""
+    orbit = copy.copy(orbit)
+    vars(orbit)["_origin"] = origin
     return orbit
 
 
-def source_of(orbit: object) -> str | None:
-    """See `with_source`."""
-    return vars(orbit).get("_source")
+def read_at(orbit: Orbit, epoch: Epoch | None) -> Orbit:
+    """The orbit at another date, if its file can give that and the user has not chosen one."""
+    origin = origin_of(orbit)
+    return origin.track.orbit_at(epoch) if origin.track and epoch and not origin.is_pinned else orbit
+
+
+def origin_of(stated: object) -> Origin:
+    """Empty for what was not read from a file."""
+    return stated._origin if isinstance(stated, Orbit) else Origin()
 
 
 def resolve(
@@ -213,6 +274,8 @@ def resolve(
     cartesian = orbit.position_m is not None
     if cartesian:
         state, near = np.array(orbit.position_m + orbit.velocity_m_s, dtype=float), Classical(*[0.0] * 6)
+        if orbit.frame == "ITRF" and (epoch := epoch_of(orbit)):
+            state = from_earth_fixed(state, epoch, orbit.ut1_minus_utc_s or 0, orbit.polar_motion_arcsec or (0, 0))
         orbit._check_state(state, earth)
         body = Body(*gravity_of(earth), 1.0 if np.cross(*turned_by(equator, state).reshape(2, 3))[2] >= 0 else -1.0)
     else:

@@ -8,6 +8,7 @@ import casadi as ca
 
 from models.formula import Expression
 from ocp import limits
+from ocp.statement.frames import RELATIVE_FRAME, restate_in_rtn
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
 from ocp.vocabulary.readings import State
@@ -149,6 +150,7 @@ class Waypoint(BuiltIn):
         Key("anomaly", "deg", "the chief's unwrapped true anomaly at which to pass"),
         Key("position", "m", "RTN position", shape=(3,), required=True),
         Key("velocity", "m_s", "RTN velocity, after any burn at that moment", shape=(3,)),
+        RELATIVE_FRAME,
     )
 
     def __init__(
@@ -158,12 +160,14 @@ class Waypoint(BuiltIn):
         anomaly_deg: float | None = None,
         position_m: Sequence[float] | None = None,
         velocity_m_s: Sequence[float] | None = None,
+        frame: str | None = None,
         **other_units: Any,
     ) -> None:
         self._read(locals())
 
     def _check(self) -> None:
         self._one_of("time", "anomaly")
+        restate_in_rtn(self._si)
 
     def _numbers(self) -> list[float]:
         return [
@@ -179,8 +183,20 @@ class Waypoint(BuiltIn):
         return 1e-3
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return self._error(trajectory, numbers) == 0
+
+    def _error(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         state = trajectory.state(time_s=numbers[0]) if "time" in self._si else trajectory.state(numbers[0])
         error = state.position_m - numbers[1:4]
         if "velocity" in self._si:
             error = ca.vertcat(error, _VELOCITY_TO_METRES * (state.velocity_m_s - numbers[4:]))
-        return error == 0
+        return error
+
+
+class Rendezvous(Waypoint):
+    """A target: a state at a fixed time. A deputy that arrives sooner must coast there, so it is on that orbit."""
+
+    NAME = "target"
+
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return self._error(trajectory, numbers)

@@ -13,6 +13,7 @@ from models.frames import relative_to_eci
 from models.osculating import CALIBRATED, OsculatingMap
 from models.vectors import Anchor, Body, Equinoctial
 from ocp.errors import InputError
+from ocp.statement.frames import RELATIVE_FRAME, in_lvlh, restate_in_rtn
 from ocp.statement.keys import Key, read_table
 from ocp.statement.protocols import BuiltIn
 from ocp.vocabulary.trajectory import Trajectory, miss_from
@@ -30,9 +31,12 @@ class Placement(BuiltIn):
     NAME = "target"
     _FORMULA: ClassVar[Callable[..., Expression]]
 
+    def _value_keys(self) -> list[Key]:
+        return [key for key in self.KEYS if key.kind is float]
+
     def _entries(self) -> list[float | None]:
         """The values in the formula's order, with None where free."""
-        values = [self._si.get(key.stem, (0.0,) * key.shape[0] if key.shape else 0.0) for key in self.KEYS]
+        values = [self._si.get(key.stem, (0.0,) * key.shape[0] if key.shape else 0.0) for key in self._value_keys()]
         return [entry for value in values for entry in (value if isinstance(value, tuple) else (value,))]
 
     def _numbers(self) -> list[float]:
@@ -62,7 +66,7 @@ class Placement(BuiltIn):
             free.get(f"{end}[{index}]", 0.0) if entry is None else entry for index, entry in enumerate(self._entries())
         ]
         given: dict[str, Any] = {}
-        for key in self.KEYS:
+        for key in self._value_keys():
             taken = [values.pop(0) / key.spellings[key.name] for _ in range(key.shape[0] if key.shape else 1)]
             given[key.name] = taken if key.shape else taken[0]
         return read_table(type(self), given)
@@ -140,16 +144,30 @@ class RelativeElements(Placement):
 
 
 class RelativeState(Placement):
-    """A true position and velocity in the chief's rotating RTN frame."""
+    """A true position and velocity in the chief's rotating frame: RTN, which is also RSW, RIC and QSW, or LVLH."""
 
     KEYS = (
         Key("position", "m", "RTN position", shape=(3,), required=True, may_be_free=True),
         Key("velocity", "m_s", "velocity seen from the RTN frame", shape=(3,), required=True, may_be_free=True),
+        RELATIVE_FRAME,
     )
     _FORMULA = formations.from_relative_state
 
-    def __init__(self, *, position_m: Vector = None, velocity_m_s: Vector = None, **other_units: Any) -> None:
+    def __init__(
+        self, *, position_m: Vector = None, velocity_m_s: Vector = None, frame: str | None = None, **other_units: Any
+    ) -> None:
         self._read(locals())
+
+    def _check(self) -> None:
+        restate_in_rtn(self._si)
+
+    def _chosen(self, free: Mapping[str, float], end: End) -> Placement:
+        found = super()._chosen(free, end)
+        if self.frame != "LVLH":
+            return found
+        return RelativeState(
+            position_m=in_lvlh(found.position_m), velocity_m_s=in_lvlh(found.velocity_m_s), frame="LVLH"
+        )
 
     def _locate(
         self, anchor: Array, chief: Array, body: Body, classical: bool, periodic: OsculatingMap

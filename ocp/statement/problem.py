@@ -1,27 +1,26 @@
 """The problem that a user states."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from models.formula import Array
-from models.frames import eci_to_relative, turned_by
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
-from ocp.statement.dated_frames import between
+from ocp.statement.doubts import warn_of_doubts
 from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of
 from ocp.statement.firing_room import firing_room
 from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
-from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, frame_epoch_of, resolve, source_of
-from ocp.statement.path_constraints import MinSeparation, Waypoint
-from ocp.statement.placements import Placement, RelativeState, check_orbit, is_free
+from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, frame_of, origin_of
+from ocp.statement.own_orbits import about_the_chief
+from ocp.statement.path_constraints import MinSeparation, Rendezvous, Waypoint
+from ocp.statement.placements import Placement, check_orbit, is_free
 from ocp.statement.protocols import Constraint, Cost, Force, Target, part_of
 from ocp.statement.reference import Reference
 from ocp.statement.settings import TIME_LIMIT, ipopt_options_from, parameters_from
@@ -61,7 +60,7 @@ class Deputy:
 
     name: str
     start: Placement | Orbit
-    target: Target | None = None
+    target: Target | Orbit | None = None
     constraints: Sequence[Constraint] = ()
     spacecraft: Spacecraft | None = None
 
@@ -73,7 +72,7 @@ class Deputy:
             raise InputError("name", "is empty")
         expect("start", self.start, Placement | Orbit, "a placement, such as ocp.Formation(rho_km=10)")
         if self.target is not None:
-            expect("target", self.target, Callable, "a placement or a function")
+            expect("target", self.target, Orbit | Callable, "a placement, an orbit or a function")
         object.__setattr__(self, "constraints", _functions("constraints", self.constraints))
         if any(isinstance(each, MinSeparation) for each in self.constraints):
             raise InputError("constraints.min_separation_m", "belongs to the whole problem, not to one deputy")
@@ -85,7 +84,7 @@ class Statement:
 
     chief: Orbit
     start: Placement | Orbit | None = None
-    target: Target | None = None
+    target: Target | Orbit | None = None
     _: KW_ONLY
     window: Window = field(default_factory=Window)
     at: Literal["window_end", "last_burn"] = "window_end"
@@ -131,7 +130,9 @@ class Statement:
         self._check_deputies()
         self._check_environment()
         self._check_burns()
-        vars(self)["_located"] = _located(self)
+        vars(self)["_located"] = located = _located(self)
+        fleet = fleet_of(self)
+        warn_of_doubts(self.chief, [each.start for each in fleet], [each.target for each in fleet], located[0])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_located"}
@@ -152,7 +153,7 @@ class Statement:
             if deputy.name in names:
                 raise InputError("deputies.name", f"{deputy.name!r} is used twice")
             names.add(deputy.name)
-        if len(self.deputies) > 1 and (self.at == "last_burn" or isinstance(self.cost, LeastTime)):
+        if len(self.deputies) > 1 and _ends_at_last_burn(self):
             key = "target.at" if self.at == "last_burn" else "cost.kind"
             raise InputError(key, "several deputies must all arrive at the window's end")
 
@@ -193,18 +194,22 @@ def spacecraft_of(problem: Statement, deputy: Deputy) -> Spacecraft | None:
     return deputy.spacecraft or problem.spacecraft or _weighed(deputy.start)
 
 
+def orbits_of(problem: Statement) -> list[Orbit]:
+    """The chief, and the starts and targets that are orbits of their own."""
+    ends = (end for each in fleet_of(problem) for end in (each.start, each.target))
+    return [problem.chief, *(each for each in ends if isinstance(each, Orbit))]
+
+
 def inputs_of(problem: Statement) -> tuple[str, ...]:
     """The checksums of the files that its orbits were read from."""
-    return tuple(filter(None, map(source_of, (problem.chief, *(each.start for each in fleet_of(problem))))))
+    return tuple(dict.fromkeys(checksum for each in orbits_of(problem) if (checksum := origin_of(each).checksum)))
 
 
-def reference_of(problem: Statement) -> Reference:
+def _reference_of(problem: Statement) -> Reference:
     """The chief, the window and the surroundings in numbers."""
     craft: dict[str | None, Any] = {each.name: spacecraft_of(problem, each) for each in fleet_of(problem)}
     chief, craft = problem.chief, craft | {None: problem.chief_spacecraft or _weighed(problem.chief)}
-    around = Surroundings(
-        tuple(problem.forces), problem.environment, craft, epoch_of(chief), chief.frame or "GCRF", frame_epoch_of(chief)
-    )
+    around = Surroundings(tuple(problem.forces), problem.environment, craft, epoch_of(chief), frame_of(chief))
     return Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
 
 
@@ -214,12 +219,21 @@ def require_targets(problem: Statement) -> None:
         raise InputError("target", "is missing; every deputy needs one before solving")
 
 
+def relative_starts(problem: Statement) -> list[Placement]:
+    """Each deputy's start, restated about the chief if it was given as an orbit of its own."""
+    return [each.start for each in _kept(problem)[1]]
+
+
+def _ends_at_last_burn(problem: Statement) -> bool:
+    return problem.at == "last_burn" or isinstance(problem.cost, LeastTime)
+
+
 def task_of(problem: Statement) -> Task:
     """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
-    reference, places = vars(problem).get("_located") or _located(problem)
-    members, at_last_burn = [], problem.at == "last_burn" or isinstance(problem.cost, LeastTime)
-    for deputy, (arc, state, rules) in zip(fleet_of(problem), places):
-        target = [] if deputy.target is None else [part_of(deputy.target, "target", problem.parameters)]
+    reference, places = _kept(problem)
+    members, at_last_burn = [], _ends_at_last_burn(problem)
+    for deputy, (_, goal, arc, state, rules) in zip(fleet_of(problem), places):
+        target = [] if goal is None else [part_of(goal, "target", problem.parameters)]
         constraints = [part_of(each, "constraint", problem.parameters) for each in _constraints_of(problem, deputy)]
         if thruster := thruster_of(deputy.spacecraft or problem.spacecraft):
             stated = _constraints_of(problem, deputy)
@@ -244,20 +258,35 @@ def _constraints_of(problem: Statement, deputy: Deputy) -> list[Constraint]:
     return constraints
 
 
-def _located(problem: Statement) -> tuple[Reference, list[tuple[Array, Array, Rules]]]:
-    """The chief, and each deputy's first arc, ECI state and bounds on its burns. Working them out checks them."""
-    reference = reference_of(problem)
+class _Place(NamedTuple):
+    """A deputy's two ends about the chief, its first arc, its ECI state and the bounds on its burns."""
+
+    start: Placement
+    target: Target | None
+    arc: Array
+    state: Array
+    rules: Rules
+
+
+def _kept(problem: Statement) -> tuple[Reference, list[_Place]]:
+    return vars(problem).get("_located") or _located(problem)
+
+
+def _located(problem: Statement) -> tuple[Reference, list[_Place]]:
+    """The chief and the deputies in numbers. Working them out checks them."""
+    reference = _reference_of(problem)
     body, places = reference.body, []
     beginning, arrival = (reference.anchor(0.0), reference.state), reference.nominal(reference.end_time)
     for index, deputy in enumerate(fleet_of(problem)):
         prefix = f"deputies[{index + 1}]." if problem.deputies else ""
+        with np.errstate(all="ignore"):
+            start, target = _placed(problem, deputy, reference, prefix)
         with within(f"{prefix}start"), np.errstate(all="ignore"):
-            start = relative_start(problem, deputy.start, reference)
             mean, state = reference.locate(start, *beginning)
             check_orbit(start, mean, body.radius)
-        if isinstance(deputy.target, Placement):
+        if isinstance(target, Placement):
             with within(f"{prefix}target"), np.errstate(all="ignore"):
-                check_orbit(deputy.target, reference.locate(deputy.target, *arrival)[0], body.radius)
+                check_orbit(target, reference.locate(target, *arrival)[0], body.radius)
         constraints = _constraints_of(problem, deputy)
         for each in constraints:
             if isinstance(each, Waypoint):
@@ -269,21 +298,19 @@ def _located(problem: Statement) -> tuple[Reference, list[tuple[Array, Array, Ru
                 raise InputError("constraints", f"{each!r} is a cost or a placement, not a constraint")
         with within("constraints"):
             rules = bounded_by(constraints, reference)
-        places.append((reference.element_set.from_equinoctial(mean, reference.chief, body), state, rules))
+        arc = reference.element_set.from_equinoctial(mean, reference.chief, body)
+        places.append(_Place(start, target, arc, state, rules))
     return reference, places
 
 
-def relative_start(problem: Statement, start: Placement | Orbit, reference: Reference) -> Placement:
-    """A start, restated about the chief if it was given as an orbit of its own."""
-    if isinstance(start, Placement):
-        return start
-    chief = problem.chief
-    own, chiefs = epoch_of(start), epoch_of(chief)
-    if own is not None and (chiefs is None or own.tai_nanoseconds != chiefs.tai_nanoseconds):
-        theirs = "has none" if chiefs is None else f"is {chief.epoch} {chiefs.system}"
-        raise InputError("epoch", f"is {start.epoch} {own.system}, but the chief's {theirs}; they must agree")
-    state = resolve(start, body_of(problem), equator=reference.around.equator)[2]
-    relative = eci_to_relative(reference.state, turned_by(between(start, chief), state))
-    if not math.isfinite(relative.sum()):
-        raise InputError("", "is not an orbit near the chief's")
-    return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])
+def _placed(problem: Statement, deputy: Deputy, reference: Reference, prefix: str) -> tuple[Placement, Target | None]:
+    """A start and a target, restated about the chief where they were given as orbits of their own."""
+    start, target = deputy.start, deputy.target
+    if isinstance(start, Orbit):
+        with within(f"{prefix}start"):
+            start = about_the_chief(0.0, start, reference, deputy.name)
+    if isinstance(target, Orbit):
+        with within(f"{prefix}target"):
+            target = about_the_chief(reference.end_time, target, reference, deputy.name)
+        target = Rendezvous(time_s=reference.end_time, **target.to_dict()) if _ends_at_last_burn(problem) else target
+    return start, target

@@ -19,6 +19,7 @@ from models.truth.integrator import Stepper
 from models.vectors import Anchor, Body, Classical
 from ocp import limits
 from ocp.errors import InputError, within
+from ocp.statement.epochs import Epoch
 from ocp.statement.keys import si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, resolve
 from ocp.statement.placements import Placement, locate
@@ -32,6 +33,17 @@ def _pinned_time(anomaly: Expression, chief: Expression, body: Expression, windo
     (first, last, end_time), time = ca.vertsplit(window), time_at(anomaly, chief, body)
     inside = ca.if_else(anomaly < last, ca.fmin(time, end_time), ca.if_else(anomaly > last, time, end_time))
     return ca.if_else(anomaly <= first, 0, inside)
+
+
+def _length_of(window: Window, epoch: Epoch | None) -> tuple[str, float]:
+    """The key that states a window's length in time, and that length."""
+    if window.end is None:
+        return spelt(window, "duration"), si(window)["duration"]
+    if epoch is None:
+        raise InputError("window.end", "needs chief.epoch, which is the date of t = 0")
+    if (length := Epoch.parse(window.end, epoch.system, "window.end") - epoch) <= 0:
+        raise InputError("window.end", f"{window.end} is not after t = 0, which is {epoch}")
+    return "end", length
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +72,8 @@ class Reference:
         with within("chief"):
             body, elements, state = resolve(chief, earth, equator=around.equator)
         first = float(anomaly_at(0.0, elements, body))
-        if "duration" in si(window):
-            key, end_time = spelt(window, "duration"), si(window)["duration"]
+        if window.end or window.duration_s:
+            key, end_time = _length_of(window, around.epoch)
             last = float(anomaly_at(end_time, elements, body))
         else:
             key, last = "orbits", first + math.tau * si(window).get("orbits", 1)

@@ -10,6 +10,7 @@ from ocp.errors import InputError
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.epochs import Epoch
 from ocp.statement.forces import acceleration_of, integrator_for
+from ocp.statement.frames import Frame
 from ocp.statement.keys import si
 from ocp.statement.protocols import Force
 
@@ -21,14 +22,13 @@ _YEARS = 1900, 2100  # Where ERFA's series for the Sun holds
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """`spacecraft` is keyed by a deputy's name, and by None for the chief. `frame` names the ECI frame."""
+    """`spacecraft` is keyed by a deputy's name, and by None for the chief."""
 
     forces: tuple[Force, ...] = ()
     environment: Environment | None = None
     spacecraft: Mapping[str | None, Spacecraft | None] = field(default_factory=dict)
     epoch: Epoch | None = None
-    frame: str = "GCRF"
-    frame_epoch: Epoch | None = None
+    frame: Frame = Frame()
 
     @property
     def is_perturbed(self) -> bool:
@@ -55,7 +55,7 @@ class Surroundings:
             raise InputError(
                 "chief.epoch", f"the flight must lie within the ephemeris, from {_YEARS[0]} to {_YEARS[1]}"
             )
-        return ephemeris_for(self.epoch.since_j2000_s, self.frame, (self.frame_epoch or self.epoch).since_j2000_s)
+        return ephemeris_for(self.epoch.since_j2000_s, self.frame.name, (self.frame.date or self.epoch).since_j2000_s)
 
     @cached
     def equator(self) -> Array | None:

@@ -21,7 +21,7 @@ from ocp.files.writing import PathLike, write_csv
 from ocp.statement.keys import Key
 from ocp.statement.orbit import resolve
 from ocp.statement.placements import is_free
-from ocp.statement.problem import Statement, body_of, fleet_of, relative_start, task_of
+from ocp.statement.problem import Statement, body_of, fleet_of, relative_starts, task_of
 from ocp.statement.reference import Reference
 from ocp.text import table
 
@@ -50,12 +50,12 @@ class Propagation:
             raise InputError("start", 'has "free" parts, which only solving chooses; give numbers to propagate')
         starts = [
             reference.locate(
-                relative_start(problem, deputy.start, reference),
+                start,
                 anchor_of(chief, body),
                 self._chief_state,
                 theory.map,
             )
-            for deputy in fleet_of(problem)
+            for start in relative_starts(problem)
         ]
         self._deputy_states = [state for _, state in starts]
         first, last = anomaly_at([0.0, reference.end_time], chief, body)

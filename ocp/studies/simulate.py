@@ -11,7 +11,7 @@ from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.environment import Environment, Firing, Spacecraft, earth_of, pushes_of
-from ocp.statement.orbit import Earth, Orbit, epoch_of, frame_epoch_of, resolve
+from ocp.statement.orbit import Earth, Orbit, epoch_of, frame_of, resolve
 from ocp.statement.problem import expect
 from ocp.statement.surroundings import Surroundings
 
@@ -34,9 +34,7 @@ def fly(
     spacecraft = spacecraft or (Spacecraft(mass_kg=orbit.mass_kg) if orbit.mass_kg else None)
     if firings and spacecraft is None:
         raise InputError("spacecraft.mass_kg", "is missing; a firing needs the mass")
-    around = Surroundings(
-        (), environment, {"": spacecraft}, epoch_of(orbit), orbit.frame or "GCRF", frame_epoch_of(orbit)
-    )
+    around = Surroundings((), environment, {"": spacecraft}, epoch_of(orbit), frame_of(orbit))
     around.check()
     with within("orbit"):
         body, elements, state = resolve(

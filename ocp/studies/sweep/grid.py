@@ -16,14 +16,17 @@ from typing import Any
 import numpy as np
 
 from ocp import limits
+from ocp.dates import iso_date
 from ocp.deadline import Cancelled, cancel, cancellable
 from ocp.errors import InputError, NoPlanError
 from ocp.files.key_paths import assign
 from ocp.files.scenario import problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
-from ocp.plain_numbers import refuse_units
+from ocp.files.tables import OWN_ORBIT_KEYS
+from ocp.plain_numbers import carries_a_unit, refuse_units
 from ocp.planner.solve import solve
-from ocp.statement.problem import Statement, require_targets
+from ocp.statement.orbit import origin_of
+from ocp.statement.problem import Statement, orbits_of, require_targets
 from ocp.statement.protocols import Named, name_of
 from ocp.studies.compare import with_count
 
@@ -43,6 +46,15 @@ RESULTS = (
 
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _as_dates(key: str, values: Any) -> Any:
+    return [iso_date(key, each) for each in values] if carries_a_unit(values) and np.ndim(values) == 1 else values
+
+
+def _is_of_an_own_start(key: str) -> bool:
+    table, _, name = re.sub(r"\[\d+\]", "", key).rpartition(".")
+    return table.endswith("start") and any(name in each.spellings for each in OWN_ORBIT_KEYS)
 
 
 @dataclass(frozen=True)
@@ -101,7 +113,12 @@ class Grid:
 
     def __init__(self, problem: Statement, axes: Mapping[str, Iterable[Any]], refine: bool) -> None:
         self.axes: dict[str, list[Any]] = {}
-        self._scenario, self._refine = scenario_of(problem), refine
+        keys = [key.strip().lower() for key in axes]
+        self._scenario, self._refine = scenario_of(problem, any(map(_is_of_an_own_start, keys))), refine
+        if "chief.epoch" in keys and any(origin_of(each).track for each in orbits_of(problem)):
+            raise InputError(
+                "chief.epoch", "cannot be varied, because the orbits were read from their files at one date"
+            )
         self._functions, self.run = functions_of(problem), secrets.token_hex(8)
         self._original = problem if self._functions else None
         if not axes:
@@ -110,6 +127,7 @@ class Grid:
         trial = copy.deepcopy(self._scenario)
         for given, values in axes.items():
             key = given.strip().lower()
+            values = _as_dates(key, values) if key.endswith(("epoch", ".end")) else values
             refuse_units(key, values)
             if isinstance(values, str) or not isinstance(values, Iterable):
                 raise InputError(key, "needs a list of values")

@@ -13,6 +13,7 @@ from tests.scenarios import HOP, ROOT, at_rest, write
 # The Orekit project's sample messages, which may not be copied here.
 PUBLIC = Path(os.environ.get("OCP_CCSDS_SAMPLES", ROOT.parent / "shared" / "reference" / "ccsds"))
 EPOCH = "2030-01-31T12:00:00"
+GOES_9_X_KM = pytest.approx(42164 * np.cos(np.radians(81.7939 + 249.2363 + 150.1602)), abs=100)  # Nearly a circle
 
 
 @pytest.fixture(scope="module")
@@ -82,15 +83,17 @@ def test_a_scenario_takes_its_chief_and_start_from_opms(exported, form, tmp_path
     again = ocp.load(write(tmp_path / "scenario.toml", text)).solve()
     assert again.deputies[0].position_m == pytest.approx(plan.deputies[0].position_m, abs=1e-6)
     assert again.to_dict()["scenario"]["chief"]["epoch"].startswith(EPOCH) and "opm" not in again.to_json()
-    write(tmp_path / "chief", (tmp_path / "chief").read_text().replace("T12:00", "T13:00"))
-    with pytest.raises(ocp.InputError, match="start.epoch: .*must agree"):
-        ocp.load(tmp_path / "scenario.toml")
+    later = ocp.load(write(tmp_path / "later.toml", text.replace("[start]", 'epoch = "2030-01-31T13:00"\n[start]')))
+    moved, saved = later.solve().to_dict(), plan.to_dict()
+    for new, old in (moved["chief"], saved["chief"]), (moved["deputies"][0], saved["deputies"][0]):
+        flown = reference.integrate(reference.state_of(old), 0, 3600)(3600)
+        assert new["position_m"] == pytest.approx(flown[:3], abs=1e-3)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("= GCRF", "= ITRF2014", "REF_FRAME: ITRF2014 cannot be honoured"),
+        ("= GCRF", "= TDR", "REF_FRAME: TDR cannot be honoured"),
         ("= EARTH", "= MOON", "CENTER_NAME: MOON cannot be honoured"),
         ("= UTC", "= MET", "TIME_SYSTEM: MET cannot be honoured"),
         ("[km]", "[m]", "X: must be in km"),
@@ -121,12 +124,18 @@ def test_an_undated_export_says_so(tmp_path):
 
 
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public CCSDS samples are absent")
-@pytest.mark.filterwarnings("ignore:.*manoeuvres are not flown")
+@pytest.mark.filterwarnings("ignore::ocp.OcpWarning")
 @pytest.mark.parametrize(
     ("name", "outcome"),
     [
-        ("OPMExample1.txt", "ITRF2000 cannot be honoured"),
-        ("OEMExample5.txt", "is not an OPM"),
+        ("OEMExample1.txt", "CENTER_NAME: MARS BARYCENTER cannot be honoured"),
+        ("OEMExample3.xml", "CENTER_NAME: MARS BARYCENTER cannot be honoured"),
+        ("OEMExample5.txt", (2906.2752178573, "GCRF", "UTC")),
+        ("OEMExample6.txt", "CENTER_NAME: MARS cannot be honoured"),
+        ("OMMExample1.txt", (GOES_9_X_KM, "TEME", "UTC")),
+        ("OMMExample2.xml", (GOES_9_X_KM, "TEME", "UTC")),
+        ("OMMExample3.txt", "MEAN_ELEMENT_THEORY: SOME THEORY cannot be honoured"),
+        ("OPMExample1.txt", (6503.514, "ITRF", "UTC")),
         ("OPMExample2.txt", (6655.9942, "TOD", "UTC")),
         ("OPMExample3.xml", (6503.514, "TOD", "UTC")),
         ("OPMExample4.txt", (6655.9942, "TOD", "UTC")),
@@ -134,10 +143,11 @@ def test_an_undated_export_says_so(tmp_path):
     ],
 )
 def test_public_messages(name, outcome):
+    read = getattr(ocp, f"read_{name[:3].lower()}")
     if isinstance(outcome, str):
         with pytest.raises(ocp.InputError, match=outcome):
-            ocp.read_opm(PUBLIC / name)
+            read(PUBLIC / name)
         return
-    chief = ocp.read_opm(PUBLIC / name)
+    chief = read(PUBLIC / name)
     assert (chief.position_km[0], chief.frame, chief.time_system) == outcome
     assert HOP.replace(chief=chief).solve().status == "solved"

@@ -8,6 +8,7 @@ import pytest
 
 import ocp
 from ocp.files.examples import example_texts
+from tests.element_sets import CATALOGUE, LEAD, omm_text
 from tests.scenarios import ROOT
 
 ODD = ["", "0", "-1", "1e308", "1e-320", "nan", "NaN", "inf", "true", "null", "[]", "{}", '"x"', "[[1]]", "9" * 400]
@@ -35,22 +36,31 @@ def damaged(content, draw):
 @pytest.fixture(scope="module")
 def originals(heo_plan, tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
-    heo_plan.export(folder, ["opm"], epoch="2030-01-31T12:00:00")
+    heo_plan.export(folder, ["opm", "oem"], step_s=1e5, epoch="2030-01-31T12:00:00")
     heo_plan.save(folder / "plan.json")
-    kvn = folder / "deputy-1.opm"
+
+    def both_forms(path):
+        return [path.read_bytes(), ccsds_ndm.from_file(str(path)).to_str("xml").encode()]
+
+    def planned_from(read, **options):
+        return lambda path: ocp.Problem(read(path, **options), ocp.Formation(rho_km=1))
+
     return {
         "toml": (ocp.load, [text.encode() for text in example_texts().values()]),
         "json": (
             ocp.load_plan,
             [each.read_bytes() for each in (folder / "plan.json", ROOT / "tests/data/format_2/firings.json")],
         ),
-        "opm": (ocp.read_opm, [kvn.read_bytes(), ccsds_ndm.from_file(str(kvn)).to_str("xml").encode()]),
+        "opm": (planned_from(ocp.read_opm), both_forms(folder / "deputy-1.opm")),
+        "oem": (planned_from(ocp.read_oem, epoch="2030-01-31T12:00:07"), both_forms(folder / "deputy-1.oem")),
+        "tle": (planned_from(ocp.read_tle, satellite=99002), [CATALOGUE.encode()]),
+        "omm": (planned_from(ocp.read_omm), [omm_text(form, LEAD).encode() for form in ("kvn", "xml", "json", "csv")]),
     }
 
 
 @pytest.mark.filterwarnings("ignore::ocp.OcpWarning")
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("kind", ["toml", "json", "opm"])
+@pytest.mark.parametrize("kind", ["toml", "json", "opm", "oem", "tle", "omm"])
 def test_damage_is_survived_or_refused(originals, kind, seed, tmp_path):
     (read, contents), draw, path, refused = originals[kind], random.Random(seed), tmp_path / f"damaged.{kind}", 0
     for _ in range(200):

@@ -24,6 +24,15 @@ def test_files_of_format_2_open_whole():
     assert set(plan.problem.deputies) == set(ocp.load(path.with_name("sky.toml")).deputies)
 
 
+@pytest.mark.filterwarnings("ignore:a TLE or OMM is good")
+def test_files_with_real_data_open_whole():
+    path = reference.DATA / "own_orbits" / "real_data.json"
+    plan = ocp.load_plan(path)
+    assert plan.to_dict() == json.loads(path.read_text())
+    assert plan.replay().plan.status == "solved" and plan.replay().miss.position_m < 0.01
+    assert ocp.load(path.with_suffix(".toml")).solve().cost == pytest.approx(plan.cost, rel=2e-3)
+
+
 def test_a_saved_plan_returns_unchanged(heo_plan, tmp_path):
     heo_plan.save(tmp_path / "plan.json")
     assert ocp.load_plan(tmp_path / "plan.json") == heo_plan

@@ -1,0 +1,1 @@
+"""Orbits from the files that people have: OPMs, OEMs, TLEs and OMMs."""

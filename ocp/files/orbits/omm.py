@@ -1,0 +1,94 @@
+"""Read SGP4's elements from a CCSDS Orbit Mean-Elements Message, or from the JSON and CSV that catalogues give."""
+
+import csv
+import io
+import json
+import math
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ocp import limits
+from ocp.errors import InputError
+from ocp.files.orbits.choice import records_of
+from ocp.files.orbits.element_sets import ElementSet, orbit_of_sets
+from ocp.files.orbits.messages import Block, blocks_of
+from ocp.files.reading import PLAIN_CHARACTERS, digest_of, read_text
+from ocp.files.writing import PathLike
+from ocp.statement.epochs import Epoch
+from ocp.statement.orbit import Orbit
+
+_CONVENTIONS = {  # 502.0-B-3, 4.2.4.6. Catalogues leave them out of JSON and CSV.
+    "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4"),
+    "CENTER_NAME": ("EARTH",),
+    "REF_FRAME": ("TEME",),
+    "TIME_SYSTEM": ("UTC",),
+}
+
+
+def _tabulated(text: str, source: str) -> list[Block] | None:
+    """None if the text is neither JSON nor CSV."""
+    text = text.translate(PLAIN_CHARACTERS).strip()
+    header = text.partition("\n")[0].upper()
+    try:
+        if text.startswith(("[", "{")):
+            rows = json.loads(text if text[0] == "[" else f"[{text}]", parse_float=str, parse_int=str)
+        elif "MEAN_MOTION" in header and "=" not in header and not text.startswith("<"):
+            rows = list(csv.DictReader(io.StringIO(text), delimiter=max(",;\t", key=header.count)))
+        else:
+            return None
+    except (ValueError, RecursionError, csv.Error) as error:
+        raise InputError(source, f"is not valid JSON or CSV: {error}") from None
+    if not rows or not all(isinstance(row, dict) for row in rows):
+        raise InputError(source, "is not an OMM: it lists no element sets")
+    blocks = []
+    for number, row in enumerate(rows, 1):
+        if None in row:
+            raise InputError(f"{source}, set {number}", "has more values than the header; is there a decimal comma?")
+        blocks.append(Block(f"{source}, set {number}", "OMM"))
+        for keyword, value in row.items():
+            blocks[-1].add(keyword.strip().upper(), value.strip() if isinstance(value, str) else "")
+    return [each for each in blocks if each.values] or blocks
+
+
+def _record(*elements: float) -> Any:
+    from sgp4.api import WGS72, Satrec
+
+    record = Satrec()
+    record.sgp4init(WGS72, "i", 0, *elements)
+    return record
+
+
+def _set_of(block: Block) -> ElementSet:
+    for keyword, known in _CONVENTIONS.items():
+        block.one_of(keyword, known, known[0])
+    if block.text("EPHEMERIS_TYPE", "0") == "4":
+        raise InputError(block.key("EPHEMERIS_TYPE"), "4 is for SGP4-XP, which cannot be honoured")
+    epoch, origin = block.date("EPOCH", "UTC"), Epoch.parse("1949-12-31", "UTC")
+    e, turns_a_day = block.number("ECCENTRICITY"), block.number("MEAN_MOTION", "rev/day")
+    if not (0 <= e < 1 and 0 < turns_a_day < 20):
+        raise InputError(block.key("MEAN_MOTION" if 0 <= e < 1 else "ECCENTRICITY"), "is not that of an Earth orbit")
+    argp, i, anomaly, raan = (
+        math.radians(block.number(each, "deg"))
+        for each in ("ARG_OF_PERICENTER", "INCLINATION", "MEAN_ANOMALY", "RA_OF_ASC_NODE")
+    )
+    days, drag = (epoch - origin - epoch.leap_seconds) / 86400, block.number("BSTAR")
+    rates = 0.0, 0.0  # SGP4 does not use the derivatives of the mean motion.
+    return ElementSet(
+        epoch, partial(_record, days, drag, *rates, e, argp, i, anomaly, turns_a_day * math.pi / 720, raan)
+    )
+
+
+def read_omm(
+    path: PathLike,
+    *,
+    epoch: Any = None,
+    time_system: str | None = None,
+    satellite: str | int | None = None,
+    **orbit_keys: Any,
+) -> Orbit:
+    """Like `read_tle`, for an OMM in KVN, XML, JSON or CSV."""
+    source, text = str(path), read_text(Path(path), limits.EPHEMERIS_BYTES)
+    blocks = _tabulated(text, source) or blocks_of(text, source, "OMM")
+    sets = list(map(_set_of, records_of(satellite, blocks, lambda each: each.identity, source)))
+    return orbit_of_sets(source, sets, digest_of(Path(path)), epoch, time_system, orbit_keys)

@@ -1,0 +1,43 @@
+"""Read the state vector of a CCSDS Orbit Parameter Message."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ocp.errors import InputError, OcpWarning
+from ocp.files.orbits.choice import records_of
+from ocp.files.orbits.dating import with_keys
+from ocp.files.orbits.messages import STATE_UNITS, blocks_of
+from ocp.files.reading import digest_of, read_text
+from ocp.files.writing import PathLike
+from ocp.statement.orbit import Orbit, Origin, with_origin
+
+_UNUSED = {
+    "MAN_EPOCH_IGNITION": "its manoeuvres are not flown",
+    "SOLAR_RAD_AREA": "its area for light is not used, unless a spacecraft states it",
+    "DRAG_AREA": "its area for drag is not used, unless a spacecraft states it",
+    "GM": "its GM and elements are not used",
+    "CX_X": "its covariance is not used",
+}
+
+
+def read_opm(path: PathLike, *, satellite: str | int | None = None, **orbit_keys: Any) -> Orbit:
+    """The orbit of an OPM's state vector, with its epoch, time system and frame.
+
+    `satellite` chooses among several. `orbit_keys` adds a mass, or the Earth's orientation for a state in ITRF.
+    """
+    source = str(path)
+    blocks = blocks_of(read_text(Path(path)), source, "OPM")
+    block, *others = records_of(satellite, blocks, lambda each: each.identity, source)
+    if others:
+        raise InputError(source, f"holds {len(others) + 1} state vectors of one satellite; keep one")
+    keys: dict[str, Any] = {"epoch": block.text("EPOCH"), **block.setting()}
+    state = [block.number(*each) for each in STATE_UNITS.items()]
+    keys["mass_kg"] = block.number("MASS", "kg", "0") or None
+    if unused := [words for keyword, words in _UNUSED.items() if keyword in block.values]:
+        warnings.warn(f"{source}: {'; '.join(unused)}", OcpWarning, stacklevel=2)
+    try:
+        orbit = Orbit(position_km=state[:3], velocity_km_s=state[3:], **keys)
+    except InputError as error:
+        raise InputError(block.key(error.key), error.reason) from None
+    return with_origin(with_keys(orbit, orbit_keys), Origin(digest_of(Path(path))))

@@ -1,0 +1,67 @@
+"""A start or a target that is an orbit of its own: brought to the chief's frame and time, and restated about it."""
+
+import math
+from dataclasses import replace
+
+from models.formula import CASADI_LOCK, Array
+from models.frames import eci_to_relative
+from models.truth.integrator import FlightError
+from ocp import limits
+from ocp.errors import InputError
+from ocp.statement.epochs import Epoch
+from ocp.statement.orbit import (
+    Earth,
+    Orbit,
+    epoch_of,
+    frame_of,
+    orbit_through,
+    origin_of,
+    read_at,
+    resolve,
+    with_origin,
+)
+from ocp.statement.placements import RelativeState
+from ocp.statement.reference import Reference
+
+
+def state_at(time: float, orbit: Orbit, reference: Reference, name: str | None) -> Array:
+    """An orbit's state in the chief's frame, flown as the deputy `name`, or as the chief if that is None."""
+    around, body = reference.around, reference.body
+    if (own := epoch_of(orbit)) is not None and around.epoch is None:
+        raise InputError("epoch", f"is {own}, but the chief has none; give chief.epoch, which is the date of t = 0")
+    own = epoch_of(orbit := read_at(orbit, around.epoch))
+    begin = own - around.epoch if own and around.epoch else 0.0
+    orbits = abs(time - begin) * reference.mean_motion / math.tau
+    limits.check("epoch", orbits, limits.ORBITS_BETWEEN_EPOCHS, "orbits between two epochs")
+    frame = frame_of(orbit, around.epoch) if orbit.frame else around.frame
+    at_own_date = replace(around, epoch=own or around.epoch, frame=frame)
+    at_own_date.check()
+    earth = Earth(mu=body.mu, radius_m=body.radius, j2=body.j2)
+    state = around.frame.turned(resolve(orbit, earth, equator=at_own_date.equator)[2], frame)
+    try:
+        with CASADI_LOCK:
+            for start, end in (begin, 0.0), (0.0, time):
+                if start != end:
+                    state = reference.integrator(name).state_at(state, start, end, body.gravity)
+    except FlightError as error:
+        raise InputError("", f"cannot be flown from its epoch: {error}") from None
+    return state
+
+
+def flown_to(epoch: Epoch, chief: Orbit, reference: Reference) -> Orbit:
+    """The chief at another date."""
+    state = state_at(epoch - (epoch_of(chief) or epoch), chief, reference, None)
+    return with_origin(orbit_through(state, epoch, reference.around.frame, mass_kg=chief.mass_kg), origin_of(chief))
+
+
+def about_the_chief(time: float, orbit: Orbit, reference: Reference, name: str) -> RelativeState:
+    """Where an orbit is at a time, as the chief sees it."""
+    state, chief = state_at(time, orbit, reference, name), reference.state
+    try:
+        with CASADI_LOCK:
+            relative = eci_to_relative(reference.flight.states(time) if time else chief, state)
+    except FlightError as error:
+        raise InputError("", f"the chief cannot be flown: {error}") from None
+    if not math.isfinite(relative.sum()):
+        raise InputError("", "is not an orbit near the chief's")
+    return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])
