@@ -5,9 +5,18 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint wheel results bench
 
 demo: $(VENV)/.run
-	mkdir -p out/demo
-	$(BIN)/ocp example paper > out/demo/paper.toml
-	$(BIN)/ocp solve out/demo/paper.toml --out out/demo
+	@mkdir -p out/demo
+	@$(BIN)/ocp example heo_grow_and_turn > out/demo/paper.toml
+	@$(BIN)/ocp example heo_real_forces > out/demo/real.toml
+	@printf "\n1. The paper's case under J2, with its lower bound\n\n"
+	$(BIN)/ocp solve out/demo/paper.toml --out out/demo/j2
+	@printf "\n2. What each further burn buys\n\n"
+	$(BIN)/ocp compare out/demo/paper.toml --impulses 2-6 --out out/demo/counts
+	@printf "\n3. That plan misses under real forces\n\n"
+	$(BIN)/ocp replay out/demo/j2/plan.json --environment out/demo/real.toml --epoch 2026-05-17 > out/demo/replay.txt
+	@sed -n '/^arrival/p; /^force/,$$p' out/demo/replay.txt
+	@printf "\n4. Planned for those forces and a thruster, it arrives\n\n"
+	$(BIN)/ocp solve out/demo/real.toml --out out/demo/real
 
 test: $(VENV)/.test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4

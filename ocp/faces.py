@@ -18,12 +18,13 @@ from ocp.files.plan_file import plan_to_dict, read_plan
 from ocp.files.reading import parse_toml
 from ocp.files.scenario import problem_from, read_scenario
 from ocp.files.writing import PathLike, write_text
+from ocp.layout import Section, Shown
 from ocp.planner.open_program import OpenProgram
 from ocp.planner.solve import Solver, solve, working
 from ocp.plans.elsewhere import contributions, moved
 from ocp.plans.record import Miss, Record, index_of
 from ocp.plans.replay import evaluate, fly_again, measured, miss_of
-from ocp.plans.report import describe
+from ocp.plans.report import burn_rows, sections_of
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.problem import Statement, fleet_of
 from ocp.statement.protocols import Force
@@ -78,7 +79,7 @@ class Problem(Statement):
 
 
 @dataclass(frozen=True, repr=False)
-class Plan(Record):
+class Plan(Record, Shown):
     """Burns that solve a problem.
 
     `status` is "solved", or "missed" if refinement could not make the plan hold in the truth simulator, or an
@@ -95,7 +96,7 @@ class Plan(Record):
         environment: Environment | None = None,
         chief_spacecraft: Spacecraft | None = None,
         spacecraft: Spacecraft | None = None,
-        epoch: str | None = None,
+        epoch: Any = None,
     ) -> "Replay":
         """Fly the plan in the truth simulator. "mean" adds each delta-v to the mean velocity, as the paper does.
 
@@ -128,11 +129,15 @@ class Plan(Record):
             problem = problem.replace(target=self.deputies[0].target)
         reached = {each.slot: each.target for each in self.deputies}
         problem = problem.replace(
-            deputies=[replace(each, target=each.target or reached[each.name]) for each in problem.deputies]
+            deputies=[each if each.target else replace(each, target=reached[each.name]) for each in problem.deputies]
         )
         with working("the primer"):
             primers = Solver(problem).primers([names.index(each.slot) for each in self.deputies], MOST_LABELS)
         return plot_primer(self, primers, path)
+
+    def plot_timeline(self, path: PathLike | None = None) -> "Figure":
+        """See `Replay.plot_timeline`."""
+        return self.replay().plot_timeline(path)
 
     def disperse(self, samples: int = 1000, *, seed: int = 0, **errors: float | None) -> Dispersion:
         """Fly the plan many times with normal errors.
@@ -148,7 +153,7 @@ class Plan(Record):
         formats: Sequence[str] = ("opm", "oem", "csv"),
         *,
         step_s: float = 60.0,
-        epoch: str | None = None,
+        epoch: Any = None,
         mass_kg: float | None = None,
         isp_s: float | None = None,
     ) -> list[Path]:
@@ -159,6 +164,10 @@ class Plan(Record):
         from ocp.files.export import Options, export
 
         return export(self, folder, Options(formats=formats, step_s=step_s, epoch=epoch, mass_kg=mass_kg, isp_s=isp_s))
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each burn, as `pandas.DataFrame` takes them."""
+        return burn_rows(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of a plan file."""
@@ -172,8 +181,8 @@ class Plan(Record):
         """Write a plan file, which `ocp.load_plan` reads."""
         write_text(path, self.to_json() + "\n")
 
-    def __str__(self) -> str:
-        return describe(self)
+    def _sections(self) -> list[Section]:
+        return sections_of(self)
 
 
 def _plan_of(record: Record) -> Plan:
@@ -210,7 +219,7 @@ class Program:
         return f"<Program: {len(self.variable_names)} variables, {len(self.constraint_names)} constraints>"
 
 
-class Replay:
+class Replay(Shown):
     """The chief and the deputies in ECI from t = 0 to the plan's final time, and on from there without burns."""
 
     def __init__(self, plan: Plan, burns: str) -> None:
@@ -251,13 +260,20 @@ class Replay:
         return evaluate(self._flight, function, index_of(self._source, deputy), self._source.problem.parameters)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The relative orbit before, during and after the transfer: save the figure to `path`, or else show it."""
+        """The relative orbit about the transfer, with any zones: save the figure to `path`, or else show it."""
         from ocp.plots.transfer import plot_transfer
 
         return plot_transfer(self.plan, self._flight, path)
 
-    def __str__(self) -> str:
-        return str(self.plan)
+    def plot_timeline(self, path: PathLike | None = None) -> "Figure":
+        """The range, each margin, the shadow and the burns against time: save the figure to `path`, or else show it."""
+        from ocp.plans.timeline import timeline_of
+        from ocp.plots.timeline import plot_timeline
+
+        return plot_timeline(self.plan, timeline_of(self._flight), path)
+
+    def _sections(self) -> list[Section]:
+        return sections_of(self.plan)
 
 
 def load(path: PathLike) -> Problem:

@@ -3,15 +3,19 @@
 import csv
 import io
 import json
-import tomllib
 
 import ccsds_ndm
 from sgp4.api import Satrec
 from sgp4.exporter import export_omm
 
-from ocp.files.examples import example_text
-
-LEAD, TRAIL = (tomllib.loads(example_text("two_tles"))[name]["tle"] for name in ("chief", "start"))
+LEAD = [
+    "1 99001U 26900A   26200.50000000  .00000500  00000+0  25000-4 0  9996",
+    "2 99001  97.4450 207.0000 0012000  90.0000 270.0000 15.19000000  1007",
+]
+TRAIL = [
+    "1 99002U 26900B   26200.25000000  .00000500  00000+0  25000-4 0  9999",
+    "2 99002  97.4500 206.7567 0012500  90.8715 342.7504 15.19005000   970",
+]
 CATALOGUE = "\n".join(["LEAD", *LEAD, "0 Trail é", *TRAIL, ""])
 
 

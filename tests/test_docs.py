@@ -4,6 +4,9 @@ import importlib
 import operator
 import re
 import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -27,7 +30,8 @@ def test_the_examples_run(page, run):
         if language == "python":
             exec(text, names)
         elif language == "toml":
-            assert ocp.load(write("example.toml", text)).solve().status == "solved"
+            named = re.match(r"# (\w+\.toml)\n", text)
+            assert ocp.load(write(named[1] if named else "example.toml", text)).solve().status == "solved"
         else:
             for line in text.splitlines():
                 if not line.startswith(RUN_ELSEWHERE):
@@ -49,6 +53,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings], link
 
 
+def test_the_demo_shows_a_bound_the_counts_and_an_arrival(tmp_path):
+    make = ["make", "-s", "-f", ROOT / "Makefile", "-o", ".venv/.run", f"BIN={Path(sys.executable).parent}", "demo"]
+    shown = subprocess.run(make, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert len(re.findall(r"^lower bound +2\.79", shown, re.MULTILINE)) == 2 and "none" not in shown
+    assert "Fewest within 1% of the best: 3 burns" in shown and re.search(r"miss \d{3} m", shown)
+    assert ocp.load_plan(tmp_path / "out/demo/real/plan.json").miss.position_m < 0.01
+
+
 def test_the_stated_limits_are_the_enforced_ones():
     stated = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8").partition("## Limits")[2]
     numbers = [int(number.replace(",", "")) for number in re.findall(r"\d[\d,]*", stated)]
@@ -56,6 +68,7 @@ def test_the_stated_limits_are_the_enforced_ones():
         limits.NESTING,
         limits.BURNS,
         limits.ORBITS,
+        limits.ORBITS_BETWEEN_EPOCHS,
         limits.DEPUTIES,
         limits.COUPLED_DEPUTIES,
         limits.LIST_LENGTH,
@@ -63,6 +76,8 @@ def test_the_stated_limits_are_the_enforced_ones():
     assert numbers == [
         limits.FILE_BYTES // 10**6,
         limits.PLAN_BYTES // 10**6,
+        limits.EPHEMERIS_BYTES // 10**6,
+        limits.RECORDS,
         *enforced,
         limits.SAMPLES,
         limits.SWEEP_CASES,

@@ -1,5 +1,6 @@
 """The subcommands. Each reads its arguments, makes one call to the library, and prints."""
 
+import functools
 import json
 import os
 import sys
@@ -55,21 +56,38 @@ def _solving(as_json: bool) -> Iterator[None]:
         raise
 
 
+def _examples(*lines: str) -> str:
+    return "\n".join(["\b", "Examples:" if len(lines) > 1 else "Example:", *(f"  {line}" for line in lines)])
+
+
+def _command(*examples: str) -> Callable[[Callable[..., None]], Any]:
+    """A subcommand whose summary is listed whole, and whose help ends in examples."""
+    return lambda function: app.command(short_help=function.__doc__, epilog=_examples(*examples))(function)
+
+
 def _version(wanted: bool) -> None:
     if wanted:
         print(ocp.__version__)
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(
+    epilog=_examples(
+        "ocp example heo_grow_and_turn > case.toml",
+        "ocp solve case.toml --out out",
+        "ocp export out/plan.json --epoch 2030-01-31",
+    )
+)
 def _about(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
 ) -> None:
-    """Plan minimum-fuel impulsive manoeuvres for satellite formations under J2."""
+    """Plan minimum-fuel impulsive manoeuvres for satellite formations, under J2 or real forces."""
 
 
-@app.command()
-def example(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None, as_json: Json = False) -> None:
+@_command("ocp example", "ocp example heo_grow_and_turn > case.toml")
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="The one to print.")] = None, as_json: Json = False
+) -> None:
     """List the bundled scenarios, or print one."""
     if name is not None:
         text = example_text(name)
@@ -84,7 +102,7 @@ def example(name: Annotated[str | None, typer.Argument(metavar="NAME")] = None, 
     )
 
 
-@app.command()
+@_command("ocp solve case.toml --impulses 3 --out out")
 def solve(
     file: Scenario,
     impulses: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most burns for each deputy.")] = None,
@@ -98,7 +116,7 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the cheapest plan, and fly it in the truth simulator."""
-    with Outputs(out, file, "plan.json", "transfer.png", "primer.png") as outputs:
+    with Outputs(out, file, "plan.json", "transfer.png", "timeline.png", "primer.png") as outputs:
         with _solving(as_json):
             plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s)
         if not sensitivities:
@@ -114,13 +132,15 @@ def solve(
                 lambda: plan.to_dict() | {"sensitivities": slopes},
             )
         outputs.write("plan.json", plan.save)
-        outputs.write("transfer.png", lambda path: plan.replay().plot(path))
+        flown = functools.cache(plan.replay)
+        outputs.write("transfer.png", lambda path: flown().plot(path))
+        outputs.write("timeline.png", lambda path: flown().plot_timeline(path))
         if plan.lower_bound_m_s is not None:
             outputs.write("primer.png", plan.plot_primer)
         raise typer.Exit(int(plan.status != "solved"))
 
 
-@app.command()
+@_command("ocp replay out/plan.json --environment sky.toml --epoch 2030-01-31")
 def replay(
     file: PlanFile,
     burns: Annotated[
@@ -137,7 +157,7 @@ def replay(
     from ocp.files.scenario import read_sky
     from ocp.plans.report import describe_contributions
 
-    with Outputs(out, file, "replayed.json", "transfer.png") as outputs:
+    with Outputs(out, file, "replayed.json", "transfer.png", "timeline.png") as outputs:
         sky = read_sky(environment) if environment else {}
         flown = ocp.load_plan(file).replay(burns.lower(), epoch=epoch, **sky)  # type: ignore[arg-type]
         added = flown.contributions() if sky or flown.plan.problem.environment else {}
@@ -145,9 +165,10 @@ def replay(
         _show(text, as_json, lambda: flown.plan.to_dict() | ({"contributions_m": added} if added else {}))
         outputs.write("replayed.json", flown.plan.save)
         outputs.write("transfer.png", flown.plot)
+        outputs.write("timeline.png", flown.plot_timeline)
 
 
-@app.command()
+@_command("ocp compare case.toml --impulses 2-6")
 def compare(
     file: Scenario,
     impulses: Annotated[str, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)] = "2-6",
@@ -167,7 +188,7 @@ def compare(
             raise NoPlanError("none of these burn counts gives a plan that holds")
 
 
-@app.command()
+@_command("ocp propagate case.toml --model brouwer --out coast")
 def propagate(
     file: Scenario,
     model: Annotated[
@@ -185,7 +206,7 @@ def propagate(
         outputs.write("propagation.png", propagation.plot)
 
 
-@app.command()
+@_command("ocp sweep case.toml --vary target.alpha_deg=0:90:45 --impulses 2-3")
 def sweep(
     file: Scenario,
     vary: Annotated[
@@ -223,16 +244,16 @@ def _sigma(text: str) -> Any:
     return typer.Option(metavar="SIGMA", help=f"Standard deviation of {text}.")
 
 
-@app.command()
+@_command("ocp disperse out/plan.json --size-percent 1 --pointing-deg 0.5")
 def disperse(
     file: PlanFile,
-    samples: Annotated[int, typer.Option(metavar="N")] = 1000,
+    samples: Annotated[int, typer.Option(metavar="N", help="How many flights.")] = 1000,
     size_percent: Annotated[float | None, _sigma("each burn's size")] = None,
     pointing_deg: Annotated[float | None, _sigma("pointing, about each axis across a burn")] = None,
     timing_s: Annotated[float | None, _sigma("each burn's time")] = None,
     position_m: Annotated[float | None, _sigma("the initial position, on each axis")] = None,
     velocity_m_s: Annotated[float | None, _sigma("the initial velocity, on each axis")] = None,
-    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the random numbers; one seed gives one result.")] = 0,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -252,7 +273,7 @@ def disperse(
         outputs.write("dispersion.png", dispersion.plot)
 
 
-@app.command()
+@_command("ocp export out/plan.json --format opm,csv --epoch 2030-01-31")
 def export(
     file: PlanFile,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write into.")] = Path("export"),
@@ -276,7 +297,7 @@ def export(
         print(json.dumps([str(path) for path in written], indent=2))
 
 
-@app.command()
+@_command("ocp schema > scenario.schema.json")
 def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
     from ocp.files.schema import scenario_schema

@@ -18,10 +18,11 @@ from ocp.files.reading import digest_of
 from ocp.files.writing import PathLike, replacing, warn_of_leftovers, write_csv
 from ocp.plans.record import Record
 from ocp.plans.replay import fly_again
+from ocp.plans.report import burn_rows
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
 from ocp.statement.orbit import frame_of, gravity_of, is_the_earth
-from ocp.statement.problem import body_of
+from ocp.statement.problem import body_of, deputy_label
 
 _UNDATED = "2000-01-01T12:00:00"
 _OUR_FILES = ("chief.o[pe]m", "deputy-[0-9]*.o[pe]m", "burns.csv", "trajectory.csv")
@@ -129,21 +130,19 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
             (folder / f"{stem}.{kind}" for stem, *_ in satellites for kind in formats if kind != "csv"), plan.inputs
         )
         for index, (stem, name, state, burns) in enumerate(satellites):
+            shown = deputy_label(name) if index else name
             if "opm" in formats:
                 craft = flown.task.reference.around.spacecraft[name if index else None]
-                lines = opm_lines(setting, name, state, burns, craft, options.mass_kg if index else None, options.isp_s)
+                lines = opm_lines(
+                    setting, shown, state, burns, craft, options.mass_kg if index else None, options.isp_s
+                )
                 _write_lines(path(f"{stem}.opm"), lines)
             if "oem" in formats:
-                _write_lines(path(f"{stem}.oem"), oem_lines(setting, name, coasts[index]))
+                _write_lines(path(f"{stem}.oem"), oem_lines(setting, shown, coasts[index]))
     if "csv" in formats:
         fired = ["start_s", "duration_s", "propellant_kg"] * (plan.propellant_kg is not None)
-        burn_rows = (
-            [each.name, number, burn.time_s, burn.chief_true_anomaly_deg, *burn.delta_v_rtn_m_s, *burn.delta_v_eci_m_s]
-            + [getattr(burn.firing, name, "") for name in fired]
-            for each in plan.deputies
-            for number, burn in enumerate(each.burns, 1)
-        )
-        write_csv(path("burns.csv"), _BURN_COLUMNS + fired, burn_rows)
+        columns = _BURN_COLUMNS + fired
+        write_csv(path("burns.csv"), columns, ([row[name] for name in columns] for row in burn_rows(plan)))
         state_rows = (
             [each.name, number, *row]
             for each, own in zip(plan.deputies, coasts[1:])

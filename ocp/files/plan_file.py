@@ -21,7 +21,7 @@ from ocp.plans.replay import AnyPlan, arrival_of, fly_again, measured
 from ocp.statement.environment import Firing
 from ocp.statement.keys import Key, Table, read_table, si
 from ocp.statement.placements import Placement, has_free_parts, is_free
-from ocp.statement.problem import Statement, fleet_of, task_of
+from ocp.statement.problem import Statement, fleet_of, names_for_the_unnamed, task_of
 from ocp.statement.protocols import Force, name_of
 
 FORMAT, FORMAT_WITH_SKY = 1, 2  # The second is for a plan with an environment or a spacecraft.
@@ -67,8 +67,10 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
             entry["chosen_target"] = chosen.to_dict()
         entry |= {"chosen_start": deputy.start.to_dict()} if deputy.start else {}
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
-    absent = {role: list(map(name_of, parts)) for role, parts in functions_of(plan.problem).items()} | absent_from(plan)
-    problem = plan.problem
+    problem, names = plan.problem, names_for_the_unnamed(plan.problem)
+    absent = {
+        role: [names.get(id(each), name_of(each)) for each in parts] for role, parts in functions_of(problem).items()
+    } | absent_from(plan)
     optional: dict[str, Any] = {"solver": plan.solver and asdict(plan.solver), "python_only": absent}
     scenario = scenario_of(problem)
     optional |= {

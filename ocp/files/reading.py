@@ -11,7 +11,7 @@ from typing import Any
 
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
-from ocp.text import printable
+from ocp.text import printable, without_comma
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -80,8 +80,8 @@ def _tidied(text: str, source: str) -> str:
 def _syntax_error(source: str, text: str, line: int, reason: str) -> InputError:
     content = text.split("\n")[line - 1].strip()[:120]
     code = _TEXT.sub('""', content)
-    if match := re.search(r"[=:]\s*([-+]?\d+),(\d+)", code):
-        reason = f"a number has a comma; use a decimal point and no separators, as in {match[1]}.{match[2]}"
+    if match := re.search(r"[=:]\s*([-+]?\d+(?:,\d+)+(?:\.\d+)?)", code):
+        reason = f"a number has a comma; {without_comma(match[1])}"
     elif re.search(r"=\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?\s*[a-df-zA-DF-Z°]", code):
         reason = "a value cannot carry a unit; put it in the key, as in a_km = 7000"
     elif re.search(r"=\s*[-+]?(\.\d|\d+\.(\s|$))", code):

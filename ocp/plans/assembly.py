@@ -13,6 +13,7 @@ from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, 
 from ocp.statement.environment import firing_of
 from ocp.statement.placements import Placement, chosen
 from ocp.statement.problem import Statement, fleet_of, inputs_of
+from ocp.statement.protocols import Part
 
 
 def aim(flight: TruthFlight, target: Placement) -> Array:
@@ -51,13 +52,18 @@ def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
     return DeputyPlan(member.name, position, velocity, burns, miss, slot, target, variables, *extremes, start)
 
 
+def identity_of(part: Part) -> Hashable:
+    """The same for every deputy that a constraint was stated for."""
+    return part.stated if isinstance(part.stated, Hashable) else id(part.stated)
+
+
 def margins_of(groups: Sequence[Inspection]) -> tuple[tuple[Margin, ...], list[str]]:
     """Each constraint's least margin, and words for those that are broken."""
     least: dict[Any, tuple[Margin, bool]] = {}
     for flown in groups:
         for each in flown.requirements():
             part = each.part
-            key = part.stated if isinstance(part.stated, Hashable) else id(part.stated)
+            key = identity_of(part)
             margin = flown.margin(each) + 0.0 if part.role != "target" else math.inf
             if margin < 1e29 and (key not in least or margin < least[key][0].margin):
                 entry = Margin(part.name, max(margin, -1e30), part.unit, flown.task.members[each.member].name)

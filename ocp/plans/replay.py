@@ -134,13 +134,16 @@ def fly_again(plan: Record, kind: str = "physical") -> TruthFlight:
         raise InputError("plan", f"cannot be flown: {error}") from None
 
 
+def inspections_of(flight: TruthFlight) -> list[Inspection]:
+    """One for each deputy, or one for all if something joins them."""
+    apart = (count := len(flight.deputies)) > 1 and not is_coupled(flight.task)
+    return [Inspection(each) for each in (map(flight.of_member, range(count)) if apart else [flight])]
+
+
 def measured(source: AnyPlan, flight: TruthFlight) -> AnyPlan:
     """A plan with the miss, margins and status that its flight shows."""
     with CASADI_LOCK, np.errstate(all="ignore"):
-        apart = len(source.deputies) > 1 and not is_coupled(flight.task)
-        groups = [
-            Inspection(each) for each in (map(flight.of_member, range(len(source.deputies))) if apart else [flight])
-        ]
+        groups = inspections_of(flight)
         members = [(flown, index) for flown in groups for index in range(len(flown.task.members))]
         deputies = tuple(
             replace(deputy_plan(*member, old.slot), start=old.start) for member, old in zip(members, source.deputies)

@@ -1,22 +1,36 @@
-"""A plan as a table for people."""
+"""A plan as tables for people, and as rows for programs."""
 
 import math
 from contextlib import suppress
+from typing import Any
 
 from ocp.errors import InputError
 from ocp.flights.extremes import least_separation
+from ocp.layout import Columns, Part, Section, as_text
 from ocp.plans.record import DeputyPlan, Record, absent_from
 from ocp.plans.replay import fly_again
 from ocp.statement.costs import SumOfNorms
 from ocp.statement.placements import Placement, has_free_parts
 from ocp.statement.problem import fleet_of
 from ocp.statement.protocols import name_of, unit_of
-from ocp.text import counted, metres, printable, table
+from ocp.text import counted, metres
 
+RESULTS = (
+    "status",
+    "total_delta_v_m_s",
+    "cost",
+    "lower_bound_m_s",
+    "burns_used",
+    "final_time_s",
+    "miss_m",
+    "miss_m_s",
+    "reason",
+)
+_COMPONENTS = [f"delta_v_{axis}_m_s" for axis in "rtnxyz"]
 _TELLING_GAP = 10  # A bound that leaves out what makes a plan dear can be next to nothing.
 
 
-def _burn_table(deputy: DeputyPlan) -> str:
+def _burn_table(deputy: DeputyPlan) -> Part:
     largest = max((burn.size_m_s for burn in deputy.burns), default=0) or 1
     digits = max(2, 5 - math.ceil(math.log10(largest)))
     rows = [
@@ -28,14 +42,14 @@ def _burn_table(deputy: DeputyPlan) -> str:
     for row, firing in zip(rows, firings := [burn.firing for burn in deputy.burns if burn.firing]):
         row += [f"{firing.start_s:.2f}", f"{firing.duration_s:.3f}"]
     header += ["ignition [s]", "duration [s]"] * bool(firings)
-    return table(header, rows) if rows else "No burns."
+    return Columns(header, rows) if rows else "No burns."
 
 
-def _deputy_section(plan: Record, deputy: DeputyPlan) -> str:
-    lines = []
+def _deputy_section(plan: Record, deputy: DeputyPlan) -> Section:
+    lines: list[Part] = []
     if plan.problem.deputies:
         slot = f", takes the target of {deputy.slot}" * (deputy.slot != deputy.name)
-        lines.append(printable(f"{deputy.name}: {deputy.total_delta_v_m_s:.6g} m/s, miss {deputy.miss}{slot}"))
+        lines.append(f"{deputy.name}: {deputy.total_delta_v_m_s:.6g} m/s, miss {deputy.miss}{slot}")
         if deputy.lowest_altitude_m is not None and deputy.closest_approach_m is not None:
             lowest, closest = metres(deputy.lowest_altitude_m), metres(deputy.closest_approach_m)
             lines.append(f"lowest altitude {lowest}, closest approach {closest}")
@@ -47,15 +61,17 @@ def _deputy_section(plan: Record, deputy: DeputyPlan) -> str:
     if deputy.start is not None:
         chosen |= {f"start.{name}": value for name, value in deputy.start.to_dict().items()}
     if chosen:
-        lines.append(printable("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items())))
-    return "\n".join(lines)
+        lines.append("chosen: " + ", ".join(f"{name} = {_rounded(value)}" for name, value in chosen.items()))
+    return lines
 
 
-def _rounded(value: float | list[float]) -> str:
+def _rounded(value: float | str | list[float]) -> str:
+    if isinstance(value, str):
+        return value
     return f"[{', '.join(map(_rounded, value))}]" if isinstance(value, list) else f"{value:.6g}"
 
 
-def describe(plan: Record) -> str:
+def sections_of(plan: Record) -> list[Section]:
     """The burns, the totals, the bound, the miss and the constraints' margins."""
     problem = plan.problem
     burns = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
@@ -97,16 +113,46 @@ def describe(plan: Record) -> str:
     if plan.margins:
         several = bool(problem.deputies)
         rows = [[m.name, f"{m.margin:z.4g} {m.unit}".rstrip(), *[m.deputy] * several] for m in plan.margins]
-        sections.append(table(["constraint", "margin in the replay", *["deputy"] * several], rows))
-    sections.append("\n".join(f"{name:<16} {printable(value)}" for name, value in facts.items()))
-    return "\n\n".join(sections)
+        sections.append([Columns(["constraint", "margin in the replay", *["deputy"] * several], rows)])
+    return [*sections, [facts]]
+
+
+def burn_rows(plan: Record) -> list[dict[str, Any]]:
+    """See `Plan.rows`."""
+    fired = ("start_s", "duration_s", "propellant_kg") * (plan.propellant_kg is not None)
+    return [
+        {
+            "deputy": each.name,
+            "burn": number,
+            "time_s": burn.time_s,
+            "chief_true_anomaly_deg": burn.chief_true_anomaly_deg,
+        }
+        | dict(zip(_COMPONENTS, (*burn.delta_v_rtn_m_s, *burn.delta_v_eci_m_s)))
+        | {"size_m_s": burn.size_m_s}
+        | {name: getattr(burn.firing, name, None) for name in fired}
+        for each in plan.deputies
+        for number, burn in enumerate(each.burns, 1)
+    ]
+
+
+def outcome_of(plan: Record) -> dict[str, Any]:
+    """The `RESULTS` of a plan, for a row of a comparison or a sweep."""
+    burns, miss = sum(len(deputy.burns) for deputy in plan.deputies), plan.miss
+    totals = plan.total_delta_v_m_s, plan.cost, plan.lower_bound_m_s, burns, plan.final_time_s
+    return dict(zip(RESULTS, (plan.status, *totals, miss.position_m, miss.velocity_m_s, plan.message)))
+
+
+def no_outcome(status: str, reason: str) -> dict[str, Any]:
+    """The same where there is no plan."""
+    return dict.fromkeys(RESULTS) | {"status": status, "reason": reason}
 
 
 def describe_sensitivities(slopes: dict[str, float]) -> str:
     """A row for each number."""
-    return table(["number", "cost per unit"], [[key, f"{slope:z.5g}"] for key, slope in slopes.items()])
+    return as_text([[Columns(["number", "cost per unit"], [[key, f"{slope:z.5g}"] for key, slope in slopes.items()])]])
 
 
 def describe_contributions(added: dict[str, float]) -> str:
     """A row for each force."""
-    return table(["force", "moves the arrival by"], [[name, metres(length)] for name, length in added.items()])
+    rows = [[name, metres(length)] for name, length in added.items()]
+    return as_text([[Columns(["force", "moves the arrival by"], rows)]])

@@ -9,22 +9,23 @@ from models.formula import Array
 from ocp.files.writing import PathLike
 from ocp.flights.grid import even_anomalies
 from ocp.plans.record import Record
-from ocp.plots.style import COLOURS, GREY, RED, drawing, label_of, legend_below
+from ocp.plots.style import GREY, RED, deputy_styles, drawing, legend_below
 from ocp.statement.problem import task_of
 
 
 def plot_primer(plan: Record, primers: Sequence[Callable[[Array], Array]], path: PathLike | None) -> Figure:
     """See `Plan.plot_primer`. `primers` give the magnitude at anomalies, for the first deputies."""
     reference = task_of(plan.problem).reference
-    with drawing(path, 7.5, 3.8) as figure:
+    names = [each.name for each in plan.deputies[: len(primers)]]
+    with drawing(path, 7.5, 3.8 + 0.06 * len(names)) as figure:
         panel = figure.add_subplot()
-        for index, (primer, deputy) in enumerate(zip(primers, plan.deputies)):
+        for primer, deputy, style in zip(primers, plan.deputies, deputy_styles(names)):
             burns = np.radians([burn.chief_true_anomaly_deg for burn in deputy.burns])
             curve = even_anomalies(reference, reference.first, reference.last, 360, 200)
             heights = primer(curve), primer(burns)
             alone = len(plan.deputies) == 1
-            name = "primer of the linearised optimum" if alone else f" {label_of(deputy.name)}"
-            panel.plot(np.degrees(curve), heights[0], color=COLOURS[index % len(COLOURS)], label=name)
+            style |= {"label": "primer of the linearised optimum"} if alone else {}
+            panel.plot(np.degrees(curve), heights[0], **style)
             panel.plot(
                 np.degrees(burns),
                 heights[1],
@@ -35,7 +36,8 @@ def plot_primer(plan: Record, primers: Sequence[Callable[[Array], Array]], path:
             )
         panel.axhline(1, color=GREY, linestyle="--", linewidth=1, label="a burn pays where the primer reaches 1")
         panel.set(xlabel="chief's true anomaly [deg]", ylabel="primer magnitude [-]")
-        panel.set_ylim(0, 1.05 * panel.get_ylim()[1])
+        low, high = panel.get_ylim()
+        panel.set_ylim(min(low, 0.999), max(high, 1.0001))  # A flat primer's rounding is not worth a look.
         panel.set_title(
             f"{plan.total_delta_v_m_s:.5g} m/s; lower bound of the linearised problem {plan.lower_bound_m_s:.5g} m/s"
         )

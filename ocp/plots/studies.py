@@ -8,16 +8,10 @@ from matplotlib.figure import Figure
 from models.formula import Array
 from ocp.files.writing import PathLike
 from ocp.plans.record import Record
-from ocp.plots.style import AXIS_NAMES, BLUE, COLOURS, GREY, MOST_LABELS, RED, drawing, label_of, legend_below
-from ocp.plots.transfer import Views
+from ocp.plots.labels import label_of
+from ocp.plots.style import AXIS_NAMES, BLUE, GREY, RED, deputy_styles, drawing, legend_below
+from ocp.plots.views import Views
 from ocp.statement.protocols import name_of, unit_of
-
-
-def _deputy_style(names: tuple[str, ...], index: int) -> dict[str, str | None]:
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "label": f" {label_of(names[index])}" if len(names) <= MOST_LABELS else None,
-    }
 
 
 def plot_comparison(
@@ -56,8 +50,7 @@ def plot_propagation(
         grid = figure.add_gridspec(6, 3)
         views = Views(figure, [grid[:3, 0], grid[:3, 1], grid[3:, 0], grid[3:, 1]], states[..., :3])
         panels = [figure.add_subplot(grid[2 * axis : 2 * axis + 2, 2]) for axis in range(3)]
-        for index, (model, truth) in enumerate(zip(states, truths)):
-            style = _deputy_style(names, index)
+        for model, truth, style in zip(states, truths, deputy_styles(names)):
             views.draw(model, linewidth=0.9, **style)
             for axis, panel in enumerate(panels):
                 panel.plot(orbits, (model - truth)[:, axis], color=style["color"], linewidth=0.9)
@@ -84,8 +77,8 @@ def plot_dispersion(
     with drawing(path, 4.2 * len(quantities), 3.9) as figure:
         panels = figure.subplots(1, len(quantities), sharey=True)
         for panel, (name, values) in zip(panels, quantities.items()):
-            for index, samples in enumerate(values):
-                panel.plot(np.percentile(samples, levels), levels, **_deputy_style(names, index))
+            for samples, style in zip(values, deputy_styles(names)):
+                panel.plot(np.percentile(samples, levels), levels, **style)
             panel.set_xlabel(name)
             panel.locator_params(axis="x", nbins=5)
         panels[0].set_ylabel("samples below this value [%]")

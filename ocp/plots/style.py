@@ -2,8 +2,7 @@
 
 import base64
 import io
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from models.formula import CASADI_LOCK
 from ocp.errors import InputError
 from ocp.files.writing import PathLike, replacing
-from ocp.text import printable
+from ocp.plots.labels import further_fonts, label_of
+from ocp.statement.problem import deputy_label
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
@@ -31,7 +32,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
 )
 COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, "#000000")
 AXIS_NAMES = ("radial R", "along-track T", "cross-track N")
-MOST_LABELS = 12
+MOST_LABELS = 24
 
 _STYLE: Any = {
     "font.size": 9,
@@ -75,35 +76,49 @@ def drawing(path: PathLike | None, width: float, height: float) -> Iterator[Figu
         in_notebook = "inline" in plt.get_backend()
     elif kind not in FigureCanvasBase.get_supported_filetypes():
         raise InputError(str(path), "is not a kind of picture that can be written; use .png, .pdf or .svg")
-    with CASADI_LOCK, mpl.rc_context(_STYLE), warnings.catch_warnings():  # The lock keeps two threads' contexts apart.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with CASADI_LOCK, mpl.rc_context(_STYLE):  # The lock keeps two threads' contexts apart.
         if path is None:
             figure = plt.figure(
                 figsize=(width, height), layout="constrained", FigureClass=_ShownOnce if in_notebook else Figure
             )
-            yield figure
         else:
-            yield (figure := Figure(figsize=(width, height), layout="constrained"))
+            figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        for text in figure.findobj(Text) if (fonts := further_fonts()) else ():
+            text.set_fontfamily([*text.get_fontfamily(), *fonts])
+        if path is not None:
             with replacing(path) as file:
                 figure.savefig(file, format=kind)
     if path is None and figure.canvas.required_interactive_framework:
         plt.show()
 
 
-def label_of(name: str) -> str:
-    """A user's text as a short label."""
-    text = printable(name)
-    return text if len(text) <= 30 else text[:27] + "..."
+def colours(count: int) -> list[str]:
+    """So many, all different."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    ramp = mpl.colors.LinearSegmentedColormap.from_list("", mpl.colormaps["turbo"](np.linspace(0.03, 0.97, 64)), count)
+    return [mpl.colors.to_hex(each) for each in ramp(np.arange(count))]
 
 
-def legend_below(figure: Figure, *panels: Axes, columns: int = 5) -> None:
-    """One legend under the panels, where it hides nothing. Labels that begin with a space may begin with anything."""
+def deputy_styles(names: Sequence[str]) -> list[dict[str, Any]]:
+    """Each one's colour and label. Of many, the legend names some, evenly through the range of colours."""
+    named = set(np.linspace(0, len(names) - 1, MOST_LABELS).round().tolist())
+    return [
+        {"color": colour, "label": f" {label_of(deputy_label(name))}" if index in named else None}
+        for index, (name, colour) in enumerate(zip(names, colours(len(names))))
+    ]
+
+
+def legend_below(figure: Figure, *panels: Axes, columns: int = 5, title: str | None = None) -> None:
+    """One legend under the panels, where it hides nothing. Users' names begin with a space, and come last."""
     entries: dict[str, Any] = {}
     for panel in panels:
         entries |= {label: handle for handle, label in zip(*panel.get_legend_handles_labels())}
+    entries = dict(sorted(entries.items(), key=lambda entry: entry[0].startswith(" ")))
     below: Any = "outside lower center"
     if entries:
-        figure.legend(entries.values(), entries.keys(), loc=below, ncols=min(len(entries), columns))
+        figure.legend(entries.values(), entries.keys(), loc=below, ncols=min(len(entries), columns), title=title)
 
 
 def length_unit(*lengths: Any) -> tuple[float, str]:

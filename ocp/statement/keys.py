@@ -14,7 +14,7 @@ from ocp import limits
 from ocp.dates import iso_date
 from ocp.errors import InputError
 from ocp.plain_numbers import refuse_units
-from ocp.text import printable, suggestion
+from ocp.text import printable, suggestion, without_comma
 
 FREE = "free"
 AXES = {
@@ -126,7 +126,7 @@ def _shown(value: Any) -> str:
 
 def _number_hint(value: Any) -> str:
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
-        return f"; use a decimal point and no quotes: {value.strip().replace(',', '.')}"
+        return f"; leave out the quotes, and {without_comma(value.strip())}"
     if isinstance(value, str) and re.match(r"\s*[-+]?[\d.]", value):
         return "; write it without quotes, and put the unit in the key"
     return ""

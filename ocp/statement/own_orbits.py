@@ -29,7 +29,10 @@ def state_at(time: float, orbit: Orbit, reference: Reference, name: str | None) 
     around, body = reference.around, reference.body
     if (own := epoch_of(orbit)) is not None and around.epoch is None:
         raise InputError("epoch", f"is {own}, but the chief has none; give chief.epoch, which is the date of t = 0")
-    own = epoch_of(orbit := read_at(orbit, around.epoch))
+    try:
+        own = epoch_of(orbit := read_at(orbit, around.epoch))
+    except InputError as error:
+        raise InputError(error.key, f"{error.reason}; that date is t = 0, which chief.epoch sets") from None
     begin = own - around.epoch if own and around.epoch else 0.0
     orbits = abs(time - begin) * reference.mean_motion / math.tau
     limits.check("epoch", orbits, limits.ORBITS_BETWEEN_EPOCHS, "orbits between two epochs")

@@ -1,6 +1,7 @@
 """The problem that a user states."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple, Self
@@ -9,7 +10,7 @@ import numpy as np
 
 from models.formula import Array
 from ocp import limits
-from ocp.errors import InputError, within
+from ocp.errors import InputError, OcpWarning, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
 from ocp.statement.doubts import warn_of_doubts
@@ -21,7 +22,7 @@ from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, frame_of, origin
 from ocp.statement.own_orbits import about_the_chief
 from ocp.statement.path_constraints import MinSeparation, Rendezvous, Waypoint
 from ocp.statement.placements import Placement, check_orbit, is_free
-from ocp.statement.protocols import Constraint, Cost, Force, Target, part_of
+from ocp.statement.protocols import Constraint, Cost, Force, Named, Target, name_of, part_of
 from ocp.statement.reference import Reference
 from ocp.statement.settings import TIME_LIMIT, ipopt_options_from, parameters_from
 from ocp.statement.surroundings import Surroundings
@@ -70,6 +71,9 @@ class Deputy:
         limits.check("name", len(self.name), limits.NAME_LENGTH, "characters")
         if not self.name.strip():
             raise InputError("name", "is empty")
+        if (label := deputy_label(self.name)) != self.name:
+            message = f"a deputy is called {self.name!r}, so plots and CCSDS messages call it {label!r}"
+            warnings.warn(message, OcpWarning, stacklevel=3)
         expect("start", self.start, Placement | Orbit, "a placement, such as ocp.Formation(rho_km=10)")
         if self.target is not None:
             expect("target", self.target, Orbit | Callable, "a placement, an orbit or a function")
@@ -180,6 +184,18 @@ def fleet_of(problem: Statement) -> tuple[Deputy, ...]:
     return tuple(problem.deputies) or (Deputy(DEFAULT_NAME, problem.start, problem.target),)  # type: ignore[arg-type]
 
 
+def deputy_label(name: str) -> str:
+    """A deputy's name where the chief is named too."""
+    return f"{name} (deputy)" if name.strip().lower() == "chief" else name
+
+
+def names_for_the_unnamed(problem: Statement) -> dict[int, str]:
+    """For each constraint that is a lambda or a partial function, by its `id`."""
+    stated = (*problem.constraints, *(each for deputy in problem.deputies for each in deputy.constraints))
+    unnamed = {id(each): 0 for each in stated if not isinstance(each, Named) and name_of(each) in ("lambda", "partial")}
+    return {key: f"unnamed constraint {number}" for number, key in enumerate(unnamed, 1)}
+
+
 def body_of(problem: Statement) -> Earth:
     """The central body of the mean-element model."""
     return problem.earth if problem.environment is None else earth_of(problem.environment)
@@ -231,10 +247,11 @@ def _ends_at_last_burn(problem: Statement) -> bool:
 def task_of(problem: Statement) -> Task:
     """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
     reference, places = _kept(problem)
-    members, at_last_burn = [], _ends_at_last_burn(problem)
+    members, at_last_burn, names = [], _ends_at_last_burn(problem), names_for_the_unnamed(problem)
     for deputy, (_, goal, arc, state, rules) in zip(fleet_of(problem), places):
         target = [] if goal is None else [part_of(goal, "target", problem.parameters)]
         constraints = [part_of(each, "constraint", problem.parameters) for each in _constraints_of(problem, deputy)]
+        constraints = [dataclasses.replace(each, name=names.get(id(each.stated), each.name)) for each in constraints]
         if thruster := thruster_of(deputy.spacecraft or problem.spacecraft):
             stated = _constraints_of(problem, deputy)
             constraints.append(firing_room(thruster, stated, reference, at_last_burn))

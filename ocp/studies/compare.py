@@ -11,14 +11,16 @@ from ocp import limits
 from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.files.plan_file import failure_to_dict, plan_to_dict
 from ocp.files.writing import PathLike
+from ocp.layout import Columns, Section, Shown
 from ocp.planner.solve import Solver, working
 from ocp.plans.record import Record
 from ocp.plans.replay import AnyPlan
+from ocp.plans.report import no_outcome, outcome_of
 from ocp.progress import doing
 from ocp.statement.costs import SumOfNorms
 from ocp.statement.keys import Key
 from ocp.statement.problem import Statement
-from ocp.text import counted, printable, table
+from ocp.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +29,7 @@ _TOLERANCE = Key("tolerance", "", "", non_negative=True)
 
 
 @dataclass(frozen=True)
-class Comparison(Generic[AnyPlan]):
+class Comparison(Shown, Generic[AnyPlan]):
     """`plans` and `failures` are keyed by burn count; each of `counts` is in one of them."""
 
     counts: tuple[int, ...]
@@ -48,6 +50,18 @@ class Comparison(Generic[AnyPlan]):
             plan_to_dict(self.plans[n]) if n in self.plans else failure_to_dict(self.failures[n]) for n in self.counts
         ]
 
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each count, as `pandas.DataFrame` takes them. The columns are a sweep's, and `gap`."""
+        return [
+            {"impulses": count}
+            | (
+                outcome_of(plan) | {"gap": plan.gap}
+                if (plan := self.plans.get(count))
+                else no_outcome("no_plan", str(self.failures[count])) | {"gap": None}
+            )
+            for count in self.counts
+        ]
+
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The cost against the count: save the figure to `path`, or else show it."""
         from ocp.plots.studies import plot_comparison
@@ -62,7 +76,7 @@ class Comparison(Generic[AnyPlan]):
         problems = [plan.problem for plan in self.plans.values()]
         return all(type(each.cost) is SumOfNorms and not each.weights and each.fuel == "total" for each in problems)
 
-    def __str__(self) -> str:
+    def _sections(self) -> list[Section]:
         rows, costed = [], not self._is_plain()
         for count in self.counts:
             if (plan := self.plans.get(count)) is None:
@@ -75,10 +89,10 @@ class Comparison(Generic[AnyPlan]):
                 [str(count), plan.status, str(used), total, *[f"{plan.cost:.6g}"] * costed, gap, str(plan.miss)]
             )
         header = ["at most", "status", "burns used", "delta-v [m/s]", *["cost"] * costed, "gap to bound", "miss"]
-        notes = [printable(f"{count}: {error}") for count, error in self.failures.items()]
+        notes = [f"{count}: {error}" for count, error in self.failures.items()]
         if self.recommended is not None:
             notes.append(f"Fewest within {100 * self.tolerance:g}% of the best: {counted(self.recommended, 'burn')}.")
-        return "\n".join([table(header, rows), "", *notes])
+        return [[Columns(header, rows)], notes]
 
 
 def with_count(problem: Statement, count: int) -> Statement:

@@ -19,13 +19,14 @@ from ocp import limits
 from ocp.errors import InputError
 from ocp.files.writing import PathLike, write_csv
 from ocp.flights.truth import TruthFlight
+from ocp.layout import Columns, Section, Shown
 from ocp.plans.assembly import aim
 from ocp.plans.record import Record
 from ocp.plans.replay import arrival_of, fly_again
 from ocp.progress import checkpoint, doing
 from ocp.statement.keys import Key, Table, spelt
 from ocp.statement.placements import Placement
-from ocp.text import counted, table
+from ocp.text import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,7 +51,7 @@ class Errors(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Dispersion:
+class Dispersion(Shown):
     """Arrays over (deputies, samples). `final_error` is the RTN state at the final time less the target's.
 
     `closest_m` is the least distance from the chief, and `closest_deputy_m` from any other deputy.
@@ -93,14 +94,20 @@ class Dispersion:
             "deputies": deputies,
         }
 
-    def save_csv(self, path: PathLike) -> None:
-        """Write a row for each deputy and sample."""
-        quantities = self._quantities()
-        values = np.stack(list(quantities.values()), axis=-1)
-        rows = (
+    def _rows(self) -> Iterator[list[Any]]:
+        values = np.stack(list(self._quantities().values()), axis=-1)
+        return (
             [name, sample, *row.tolist()] for name, own in zip(self.names, values) for sample, row in enumerate(own)
         )
-        write_csv(path, ["deputy", "sample", *quantities], rows)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat row for each deputy and sample, as `pandas.DataFrame` takes them."""
+        header = ["deputy", "sample", *self._quantities()]
+        return [dict(zip(header, row)) for row in self._rows()]
+
+    def save_csv(self, path: PathLike) -> None:
+        """Write those rows."""
+        write_csv(path, ["deputy", "sample", *self._quantities()], self._rows())
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """The distributions of the miss and the closest approach: save the figure to `path`, or else show it."""
@@ -108,7 +115,7 @@ class Dispersion:
 
         return plot_dispersion(self.names, self.errors, self.miss_m, self.closest_m, self.closest_deputy_m, path)
 
-    def __str__(self) -> str:
+    def _sections(self) -> list[Section]:
         summary = self.to_dict()
         labels = {
             "miss_m": "miss [m]",
@@ -124,7 +131,8 @@ class Dispersion:
         ]
         errors = ", ".join(f"{name} = {value:g}" for name, value in self.errors.items())
         heading = f"{counted(summary['samples'], 'sample')}, seed {self.seed}, standard deviations {errors}"
-        return heading + "\n\n" + table(["deputy", "percentile", *map(str, PERCENTILES)], rows)
+        levels = ["median" if level == 50 else f"{level}% below" for level in PERCENTILES]
+        return [[heading], [Columns(["deputy", "quantity", *levels], rows, words=2)]]
 
 
 class _Cloud:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,24 +19,25 @@ from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
 from ocp.files.writing import PathLike, write_csv
+from ocp.layout import Columns, Section, Shown
 from ocp.statement.keys import Key
 from ocp.statement.orbit import resolve
 from ocp.statement.placements import is_free
-from ocp.statement.problem import Statement, body_of, fleet_of, relative_starts, task_of
+from ocp.statement.problem import DEFAULT_NAME, Statement, body_of, fleet_of, relative_starts, task_of
 from ocp.statement.reference import Reference
-from ocp.text import table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MODEL = Key("model", "", "the analytic model", str, choices=tuple(THEORIES))
 _POINTS_PER_ORBIT = 180
+_MOST_TABLES = 24
 _SERIES_LIMIT = 0.05
 _POLE, _NEAR_POLE = 0.01, 0.1  # Of |1 - 5 cos^2 i|: 0.14 and 1.4 deg from the critical inclination.
 _COLUMNS = ("r_m", "t_m", "n_m", "r_m_s", "t_m_s", "n_m_s")
 
 
-class Propagation:
+class Propagation(Shown):
     """Arrays have a row for each time, in equal steps of the chief's true anomaly.
 
     The `relative_*` and `error_m` arrays are the first deputy's; `states` and `truth_states` hold every deputy's.
@@ -138,22 +140,22 @@ class Propagation:
             self.model, self.names, self.chief_true_anomaly_deg, self.states, self.truth_states, path
         )
 
-    def __str__(self) -> str:
+    def _sections(self) -> Iterator[Section]:
         shown = np.unique(np.linspace(0, len(self.times_s) - 1, 13).round().astype(int))
-        first = np.c_[self.times_s, self.chief_true_anomaly_deg, self.relative_position_m][shown]
-        rows = [
-            [*(f"{value:z.2f}" for value in row), f"{np.linalg.norm(error):.3g}"]
-            for row, error in zip(first, self.error_m[shown])
-        ]
-        errors = np.abs(self.states - self.truth_states)[..., :3].max(axis=1)
-        worst = [[name, *(f"{value:.3g}" for value in row)] for name, row in zip(self.names, errors)]
-        return "\n\n".join(
-            [
-                table(["time [s]", "anomaly [deg]", "R [m]", "T [m]", "N [m]", "error [m]"], rows),
-                f"Largest error of the {self.model} model against the truth, over {len(self.times_s)} points:",
-                table(["deputy", "R [m]", "T [m]", "N [m]"], worst),
+        errors = (self.states - self.truth_states)[..., :3]
+        for name, states, own in zip(self.names[:_MOST_TABLES], self.states, errors):
+            values = np.c_[self.times_s, self.chief_true_anomaly_deg, states[:, :3]][shown]
+            rows = [
+                [*(f"{value:z.2f}" for value in row), f"{np.linalg.norm(error):.3g}"]
+                for row, error in zip(values, own[shown])
             ]
-        )
+            header = ["time [s]", "anomaly [deg]", "R [m]", "T [m]", "N [m]", "error [m]"]
+            yield [*[f"{name}:"] * (self.names != (DEFAULT_NAME,)), Columns(header, rows)]
+        worst = [
+            [name, *(f"{value:.3g}" for value in row)] for name, row in zip(self.names, np.abs(errors).max(axis=1))
+        ]
+        yield [f"Largest error of the {self.model} model against the truth, over {len(self.times_s)} points:"]
+        yield [Columns(["deputy", "R [m]", "T [m]", "N [m]"], worst)]
 
 
 def propagate(problem: Statement, model: str, points: int | None) -> Propagation:

@@ -6,7 +6,7 @@ import numpy as np
 
 import ocp
 from ocp.plots.style import AXIS_NAMES, BLUE, GREEN, RED, drawing
-from ocp.plots.transfer import Views
+from ocp.plots.views import Views
 from problems import paper
 from problems.reproduce.markdown import page, table
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from ocp.files.writing import PathLike
 from ocp.statement.epochs import Epoch
 from ocp.statement.orbit import Orbit
 
+_TITLE_LINES = 20  # The most above a table
+_HEADER = re.compile(r"MEAN_MOTION\W{0,3}[,;\t]|[,;\t]\W{0,3}MEAN_MOTION", re.IGNORECASE)
 _CONVENTIONS = {  # 502.0-B-3, 4.2.4.6. Catalogues leave them out of JSON and CSV.
     "MEAN_ELEMENT_THEORY": ("SGP4", "SGP/SGP4"),
     "CENTER_NAME": ("EARTH",),
@@ -29,12 +32,14 @@ _CONVENTIONS = {  # 502.0-B-3, 4.2.4.6. Catalogues leave them out of JSON and CS
 def _tabulated(text: str, source: str) -> list[Block] | None:
     """None if the text is neither JSON nor CSV."""
     text = text.translate(PLAIN_CHARACTERS).strip()
-    header = text.partition("\n")[0].upper()
+    lines = text.split("\n", _TITLE_LINES)
+    titles = next((count for count, line in enumerate(lines[:-1]) if _HEADER.search(line[:2000])), None)
     try:
         if text.startswith(("[", "{")):
             rows = json.loads(text if text[0] == "[" else f"[{text}]", parse_float=str, parse_int=str)
-        elif "MEAN_MOTION" in header and "=" not in header and not text.startswith("<"):
-            rows = list(csv.DictReader(io.StringIO(text), delimiter=max(",;\t", key=header.count)))
+        elif titles is not None and not text.startswith("<") and "CCSDS_OMM_VERS=" not in text[:2000].replace(" ", ""):
+            table = io.StringIO("\n".join(lines[titles:]))
+            rows = list(csv.DictReader(table, delimiter=max(",;\t", key=lines[titles].count)))
         else:
             return None
     except (ValueError, RecursionError, csv.Error) as error:

@@ -25,23 +25,13 @@ from ocp.files.scenario_writer import functions_of, scenario_of, with_functions
 from ocp.files.tables import OWN_ORBIT_KEYS
 from ocp.plain_numbers import carries_a_unit, refuse_units
 from ocp.planner.solve import solve
+from ocp.plans.report import RESULTS, no_outcome, outcome_of
 from ocp.statement.orbit import origin_of
 from ocp.statement.problem import Statement, orbits_of, require_targets
 from ocp.statement.protocols import Named, name_of
 from ocp.studies.compare import with_count
 
 COUNT = "impulses"
-RESULTS = (
-    "status",
-    "total_delta_v_m_s",
-    "cost",
-    "lower_bound_m_s",
-    "burns_used",
-    "final_time_s",
-    "miss_m",
-    "miss_m_s",
-    "reason",
-)
 
 
 def _plain(value: Any) -> Any:
@@ -81,10 +71,10 @@ class Case:
         problem = problem if self.original is None else with_functions(problem, self.original)
         return with_count(problem, self.settings[COUNT]) if COUNT in self.settings and problem.weights else problem
 
-    def row(self, status: str, reason: str, results: tuple[Any, ...] = (None,) * 7) -> list[Any]:
+    def row(self, outcome: Mapping[str, Any]) -> list[Any]:
         """A row of the table."""
         shown = [json.dumps(value) if isinstance(value, list | tuple) else value for value in self.settings.values()]
-        return [self.index, *shown, status, *results, reason]
+        return [self.index, *shown, *outcome.values()]
 
 
 def run_case(case: Case) -> list[Any]:
@@ -96,16 +86,14 @@ def run_case(case: Case) -> list[Any]:
         cancel(case.run)  # A user's own pool has already handed this worker further cases.
         raise
     except Cancelled:
-        return case.row("error", "the sweep was stopped")
+        return case.row(no_outcome("error", "the sweep was stopped"))
     except NoPlanError as error:
-        return case.row("no_plan", str(error))
+        return case.row(no_outcome("no_plan", str(error)))
     except InputError as error:
-        return case.row("bad_input", str(error))
+        return case.row(no_outcome("bad_input", str(error)))
     except Exception as error:
-        return case.row("error", f"{type(error).__name__}: {error}")
-    burns, miss = sum(len(deputy.burns) for deputy in plan.deputies), plan.miss
-    totals = (plan.total_delta_v_m_s, plan.cost, plan.lower_bound_m_s, burns, plan.final_time_s)
-    return case.row(plan.status, plan.message, (*totals, miss.position_m, miss.velocity_m_s))
+        return case.row(no_outcome("error", f"{type(error).__name__}: {error}"))
+    return case.row(outcome_of(plan))
 
 
 class Grid:

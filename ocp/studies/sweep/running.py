@@ -22,6 +22,7 @@ from itertools import islice
 from typing import Any
 
 from ocp.errors import InputError, OcpWarning
+from ocp.plans.report import no_outcome
 from ocp.studies.sweep.grid import Case, run_case
 
 _IN_FLIGHT_ELSEWHERE = 256
@@ -125,7 +126,7 @@ def _on_cluster(executor: Executor, cases: Iterator[Case], watch: Watch) -> Iter
         if not lost:
             return
         for case in lost:
-            yield next(_stream(executor, iter([case]), 1, [], watch), case.row("error", _DIED))
+            yield next(_stream(executor, iter([case]), 1, [], watch), case.row(no_outcome("error", _DIED)))
 
 
 def _one_by_one(cases: list[Case]) -> Iterator[list[Any]]:
@@ -138,7 +139,7 @@ def _one_by_one(cases: list[Case]) -> Iterator[list[Any]]:
         if not lost:
             return
         if lost[0].index in suspects:
-            yield lost[0].row("error", _DIED)
+            yield lost[0].row(no_outcome("error", _DIED))
         else:
             suspects.add(lost[0].index)
             pending = iter([*lost, *pending])

@@ -15,28 +15,31 @@ from ocp import limits
 from ocp.deadline import cancel
 from ocp.errors import InputError
 from ocp.files.writing import PathLike
+from ocp.layout import Columns, Section, Shown
+from ocp.plans.report import RESULTS
 from ocp.statement.problem import Statement
 from ocp.studies.sweep.cluster import dask_executor
-from ocp.studies.sweep.grid import COUNT, RESULTS, Grid
+from ocp.studies.sweep.grid import COUNT, Grid
 from ocp.studies.sweep.journal import TABLE_NAME, open_journal
 from ocp.studies.sweep.running import available_cores, run_cases
-from ocp.text import printable, suggestion, table
+from ocp.text import counted, suggestion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_WORKERS = 512
+_MOST_ROWS, _MOST_REASONS = 40, 10  # That a summary shows
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(Shown):
     """A finished sweep. Its rows stay on disk, at `path`."""
 
     path: Path
     axes: Mapping[str, list[Any]]
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """The rows in order, with numbers as numbers and empty cells as None."""
+        """The rows in order, as `pandas.DataFrame` takes them: numbers are numbers, and empty cells are None."""
         with self.path.open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
                 yield {name: text if name == "reason" else _cell(text) for name, text in row.items()}
@@ -54,21 +57,30 @@ class Sweep:
             raise InputError("column", f"{column!r} is not a result; {suggestion(column, RESULTS[1:-1])}")
         return plot_sweep(self.axes, self.rows(), column, path)
 
-    def __str__(self) -> str:
-        summary = self.to_dict()
-        counts = ", ".join(f"{count} {status}" for status, count in summary["statuses"].items())
-        closing_line = printable(f"{summary['cases']} cases in {self.path}: {counts}")
-        if summary["cases"] > 40:
-            return closing_line
-        columns = [*self.axes, "status", "total_delta_v_m_s", "burns_used"]
-        rows = [
-            [
-                f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key] if row[key] is not None else "-")
-                for key in columns
-            ]
-            for row in self.rows()
+    def _sections(self) -> list[Section]:
+        statuses, reasons, first = Counter[str](), dict[tuple[str, str], list[int]](), list[list[str]]()
+        columns = ["case", *self.axes, "status", "total_delta_v_m_s", "burns_used"]
+        for row in self.rows():
+            statuses[row["status"]] += 1
+            if row["reason"] and (len(reasons) < _MOST_REASONS or (row["status"], row["reason"]) in reasons):
+                reasons.setdefault((row["status"], row["reason"]), [row["case"], 0])[1] += 1
+            if len(first) < _MOST_ROWS:
+                first.append(
+                    [f"{row[key]:.6g}" if isinstance(row[key], float) else _shown(row[key]) for key in columns]
+                )
+        notes = [
+            f"case {case}{f' and {count - 1} more' * (count > 1)}, {status}: {reason}"
+            for (status, reason), (case, count) in reasons.items()
         ]
-        return f"{table(columns, rows)}\n\n{closing_line}"
+        if untold := statuses.total() - statuses["solved"] - sum(count for _, count in reasons.values()):
+            notes.append(f"The file has the reasons for {counted(untold, 'more case')}.")
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+        cut_short = f"; the first {len(first)} are shown" * (statuses.total() > len(first))
+        return [[Columns(columns, first)], notes, [f"{statuses.total()} cases in {self.path}: {counts}{cut_short}"]]
+
+
+def _shown(value: Any) -> str:
+    return "-" if value is None else str(value)
 
 
 def _cell(text: str) -> Any:

@@ -28,7 +28,7 @@ def test_the_plan_has_the_documented_shape(run):
     assert {"status", "total_delta_v_m_s", "lower_bound_m_s", "final_time_s", "chief", "scenario"} <= plan.keys()
     assert {"time_s", "chief_true_anomaly_deg", "delta_v_rtn_m_s", "delta_v_eci_m_s"} <= deputy["burns"][0].keys()
     assert len(deputy["burns"]) == 3 and deputy["miss"]["position_m"] > 10
-    assert sorted(os.listdir("out")) == ["plan.json", "primer.png", "transfer.png"]
+    assert sorted(os.listdir("out")) == ["plan.json", "primer.png", "timeline.png", "transfer.png"]
     assert run("replay", "out/plan.json", "--json").json["deputies"][0]["miss"] == pytest.approx(deputy["miss"])
     assert run("replay", "out/plan.json", "--burns", "mean", "--json").json["deputies"][0]["miss"] != pytest.approx(
         deputy["miss"]

@@ -14,7 +14,6 @@ import pytest
 
 import ocp
 from ocp.files.examples import example_texts
-from ocp.statement.orbit import frame_of
 from tests.scenarios import HEO_TEXT, HOP, LEO, OCP, at_rest, dense_positions, dense_ranges, write
 
 EPOCH = "2030-01-31T12:00:00"
@@ -176,5 +175,5 @@ def test_another_library_interpolates_every_example_to_both_ends(name, tmp_path)
         assert len(list(segment.states)) > int(segment.metadata["INTERPOLATION_DEGREE"])
         for moment in (low, low + 0.37 * (high - low), high):
             seconds = np.clip((moment - begin).sec, 0, plan.final_time_s)
-            flown = replay.eci_states(seconds, plan.deputies[0].name)[:3] @ frame_of(plan.problem.chief).from_gcrf
+            flown = replay.eci_states(seconds, plan.deputies[0].name)[:3]
             assert 1e3 * segment(moment).position == pytest.approx(flown, abs=1)

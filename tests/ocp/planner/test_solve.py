@@ -104,7 +104,7 @@ def test_one_burn_serves_where_it_can():
 
 
 def test_one_burn_for_a_general_target_is_no_plan(heo):
-    with pytest.raises(ocp.NoPlanError, match=r"misses the target by \d+ m.*a\*d") as caught:
+    with pytest.raises(ocp.NoPlanError, match=r"misses the target by [\d.]+ km.*a\*d") as caught:
         heo.solve(1)
     assert caught.value.miss_m > 1000 and caught.value.conflicts == ("burns.count",)
 
