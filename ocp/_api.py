@@ -11,12 +11,12 @@ from ocp.files.orbits.tle import read_tle
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
 from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares
+from ocp.statement.deputy import Deputy
 from ocp.statement.environment import Environment, Firing, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
 from ocp.statement.placements import ElementDifferences, Formation, RelativeElements, RelativeState
-from ocp.statement.problem import Deputy
 from ocp.statement.protocols import Constraint, Cost, Force, Named, Satellite, Target
 from ocp.statement.zones import Box, Corridor
 from ocp.studies.compare import Comparison

@@ -10,6 +10,7 @@ from ocp.errors import InputError
 from ocp.text import printable
 
 TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")
+DATE_KEYS = ("epoch", "window.end")  # How the keys that hold dates end
 ISO = re.compile(
     r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d+))?)?)?(?:Z|([-+])(\d\d):(\d\d))?",
     re.IGNORECASE | re.ASCII,

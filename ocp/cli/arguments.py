@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ocp import limits
+from ocp.dates import DATE_KEYS
 from ocp.errors import InputError
 from ocp.files.reading import PLAIN_CHARACTERS, parse_toml
 from ocp.files.writing import warn_of_leftovers
@@ -49,7 +50,9 @@ def parse_axes(options: Iterable[str]) -> dict[str, list[Any]]:
             raise InputError("--vary", f"{option!r} is not KEY=FROM:TO:STEP or KEY=A,B,C")
         if key in axes:
             raise InputError(key, "is varied twice")
-        if ":" in text and '"' not in text:
+        if key.lower().endswith(DATE_KEYS) and '"' not in text:
+            axes[key] = [each.strip() for each in text.split(",")]
+        elif ":" in text and '"' not in text:
             axes[key] = _span(key, text)
         else:
             quoted = text if '"' in text else re.sub(r"(?<![\w.])(?!true\b|false\b)([A-Za-z]\w*)", r'"\1"', text)

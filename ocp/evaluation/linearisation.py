@@ -345,7 +345,7 @@ class Linearisation:
         for member in set(burns.owners[1:][(np.diff(keys) < 0) & (np.diff(burns.owners) == 0)].tolist()):
             keys[burns.owners == member] = np.maximum.accumulate(keys[burns.owners == member])
         moved = replace(burns, anomalies=keys, impulses=burns.impulses + changes[:, IMPULSE], free=self.named(free))
-        return moved.ending_at_last(self.task.reference.first) if self.task.at_last_burn else moved
+        return moved.ended_for(self.task)
 
     def named(self, changes: Array) -> dict[tuple[int, str], float]:
         """The free variables after changes of the unknowns."""

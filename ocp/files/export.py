@@ -19,10 +19,11 @@ from ocp.files.writing import PathLike, replacing, warn_of_leftovers, write_csv
 from ocp.plans.record import Record
 from ocp.plans.replay import fly_again
 from ocp.plans.report import burn_rows
+from ocp.statement.deputy import deputy_label
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
 from ocp.statement.orbit import frame_of, gravity_of, is_the_earth
-from ocp.statement.problem import body_of, deputy_label
+from ocp.statement.problem import body_of
 
 _UNDATED = "2000-01-01T12:00:00"
 _OUR_FILES = ("chief.o[pe]m", "deputy-[0-9]*.o[pe]m", "burns.csv", "trajectory.csv")

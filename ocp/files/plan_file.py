@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -326,7 +325,7 @@ def read_plan(
     path: str | os.PathLike[str], forces: Sequence[Force], made: type[AnyPlan], stated: type[Statement]
 ) -> AnyPlan:
     """See `ocp.load_plan`. The plan is of the class `made`, and its problem of the class `stated`."""
-    saved = _plan_from(parse_json(read_text(Path(path), limits.PLAN_BYTES), str(path)), forces, made, stated)
+    saved = _plan_from(parse_json(read_text(path, limits.PLAN_BYTES), str(path)), forces, made, stated)
     if "forces" in absent_from(saved):
         return saved
     flown = measured(saved, fly_again(saved))

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import json
+import os
 import re
 import tomllib
 import warnings
@@ -32,10 +33,12 @@ _CURLY = r"[\u201c\u201e][^\u201c\u201d\n]{0,400}+[\u201d\u201c]|\u2018[^\u2018\
 _TEXT = re.compile(rf"({_STRING}|{_CURLY}|#[^\n]*+)", re.DOTALL)
 
 
-def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
+def read_text(path: str | os.PathLike[str], most_bytes: int = limits.FILE_BYTES) -> str:
     """A file's text with Unix line ends: UTF-8, UTF-16 or UTF-32, or else Windows-1252."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("path", f"must be a file's name, not {printable(repr(path))[:60]}")
     try:
-        with path.open("rb") as file:
+        with Path(path).open("rb") as file:
             data = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(str(path), f"cannot be read: {getattr(error, 'strerror', None) or error}") from None

@@ -25,6 +25,7 @@ from ocp.files.tables import (
     SolverTable,
 )
 from ocp.statement.costs import COSTS
+from ocp.statement.deputy import Deputy
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.frames import FRAMES, RELATIVE_FRAME, usual_name
@@ -33,7 +34,7 @@ from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.own_orbits import flown_to
 from ocp.statement.path_constraints import PassiveSafety
 from ocp.statement.placements import PLACEMENTS, Formation, Placement
-from ocp.statement.problem import AT, Deputy, Statement, task_of
+from ocp.statement.problem import AT, Statement, task_of
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.settings import ipopt_options_from, portable
 from ocp.text import printable, suggestion
@@ -63,8 +64,7 @@ DEPUTY_KEYS = ("name", "start", "target", "constraints", "spacecraft")
 
 def read_scenario(path: str | os.PathLike[str], kind: type[AnyProblem]) -> AnyProblem:
     """The problem in a scenario file."""
-    path = Path(path)
-    return problem_from(parse_toml(read_text(path), str(path)), path.parent, kind)
+    return problem_from(parse_toml(read_text(path), str(path)), Path(path).parent, kind)
 
 
 def as_table(value: Any, known: tuple[str, ...] | None = None) -> dict[str, Any]:
@@ -240,7 +240,7 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
 
 def read_sky(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The environment and spacecraft of a file, which may be a whole scenario."""
-    found = sky_from(as_table(parse_toml(read_text(Path(path)), str(path)), (*TABLES, "format")))
+    found = sky_from(as_table(parse_toml(read_text(path), str(path)), (*TABLES, "format")))
     if not found:
         raise InputError(str(path), "has no [environment], [spacecraft] or [chief_spacecraft]")
     return found

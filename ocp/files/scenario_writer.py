@@ -6,11 +6,12 @@ from typing import Any
 
 from ocp.files.tables import CONSTRAINT_STEMS, LISTED
 from ocp.statement.costs import COSTS, SumOfNorms
+from ocp.statement.deputy import Deputy
 from ocp.statement.forces import Drag
 from ocp.statement.keys import spelt, written
 from ocp.statement.orbit import Orbit, epoch_of, read_at
 from ocp.statement.placements import Placement
-from ocp.statement.problem import Deputy, Statement, fleet_of, relative_starts, spacecraft_of
+from ocp.statement.problem import Statement, fleet_of, relative_starts, spacecraft_of
 from ocp.statement.settings import portable
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from models.formula import Array, cached
+from ocp.statement.task import Task
 
 ARRIVAL = 1e30  # The cut that comes after every burn
 SAME_MOMENT_RAD = 1e-9
@@ -108,6 +109,8 @@ class Burns:
         """One member's free variables."""
         return {name: value for (owner, name), value in self.free.items() if owner == member}
 
-    def ending_at_last(self, first: float) -> "Burns":
-        """The same burns, with the targets due at the last of them."""
-        return replace(self, end=float(self.anomalies[-1]) if len(self) else first)
+    def ended_for(self, task: Task) -> "Burns":
+        """The same burns, with the targets due at the last of them if the task says so."""
+        if not task.at_last_burn:
+            return self
+        return replace(self, end=float(self.anomalies[-1]) if len(self) else task.reference.first)

@@ -6,11 +6,12 @@ reading's derivative by any burn is the product of two small matrices.
 """
 
 import math
-from typing import Protocol
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from models.element_sets import ElementSet
 from models.elements import classical_to_equinoctial
 from models.formula import Array, cached
 from models.frames import turned_by
@@ -21,6 +22,7 @@ from ocp.vocabulary.symbols import Kind
 
 # Shares of the window that are in step with no whole number of orbits
 _SPREAD = np.array([0.0, 1.0, *(np.arange(1, 15) * (math.sqrt(5) - 1) / 2 % 1)])
+_BY_ANOMALY = np.diag([0.0] * 6 + [1.0])  # No burn changes a goal.
 _units: WeakKeyDictionary[Reference, tuple[Array, Array]] = WeakKeyDictionary()
 
 
@@ -41,6 +43,11 @@ def chief_arc(reference: Reference) -> Array:
     """The chief in the elements that burns are planned in."""
     equinoctial = classical_to_equinoctial(reference.chief, reference.body)
     return reference.element_set.from_equinoctial(equinoctial, reference.chief, reference.body)
+
+
+def reading_of(elements: ElementSet, kind: Kind) -> Any:
+    """The formulas of a reading. A goal is read as a deputy's elements are, from an arc of its own."""
+    return elements.readings["elements" if kind == "goal" else kind]
 
 
 def units(reference: Reference) -> tuple[Array, Array]:
@@ -86,7 +93,9 @@ class ModelFlight:
     def model(self) -> "ModelFlight":
         return self
 
-    def _arcs(self, members: Array, coasts: Array, anomalies: Array) -> Array:
+    def _arcs(self, kind: Kind, members: Array, coasts: Array, anomalies: Array) -> Array:
+        if kind == "goal" and self.task.goal:
+            return np.tile(self.task.goal.arc, (len(members), 1))
         arcs = self.arcs[coasts]
         for index, member in enumerate(self.task.members):
             if member.drift is not None:
@@ -95,27 +104,28 @@ class ModelFlight:
         return arcs
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
-        arcs = self._arcs(members, self.burns.coasts(members, cuts), anomalies)
-        values = self._set.readings[kind].value.rows(arcs, anomalies[:, None], self._constants)
+        arcs = self._arcs(kind, members, self.burns.coasts(members, cuts), anomalies)
+        values = reading_of(self._set, kind).value.rows(arcs, anomalies[:, None], self._constants)
         values = values + self.task.chief_drift[kind](anomalies) if kind in self.task.chief_drift else values
         return turned_by(self.task.reference.around.equator, values, back=True) if kind == "chief" else values
 
     def slopes(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> tuple[Array, Array]:
         """The derivatives of `read` by the constants, and by the anomaly."""
         coasts = self.burns.coasts(members, cuts)
-        arcs = self._arcs(members, coasts, anomalies)
-        slopes = self._set.readings[kind].slopes.rows(arcs, anomalies[:, None], self._constants)
+        arcs = self._arcs(kind, members, coasts, anomalies)
+        slopes = reading_of(self._set, kind).slopes.rows(arcs, anomalies[:, None], self._constants)
         rates = (
             turned_by(self.task.reference.around.equator, slopes[..., 6], back=True)
             if kind == "chief"
             else slopes[..., 6]
         )
-        return slopes[..., :6] @ self.to_arcs[coasts], rates
+        return slopes[..., :6] @ self.to_arcs[coasts] * (kind != "goal"), rates
 
     def curvature(self, kind: Kind, members: Array, cuts: Array, anomalies: Array, weights: Array) -> Array:
         """The second derivatives of weighted sums of `read`, by the arc and the anomaly."""
-        arcs = self._arcs(members, self.burns.coasts(members, cuts), anomalies)
-        return self._set.readings[kind].curvature.rows(weights, arcs, anomalies[:, None], self._constants)
+        arcs = self._arcs(kind, members, self.burns.coasts(members, cuts), anomalies)
+        found = reading_of(self._set, kind).curvature.rows(weights, arcs, anomalies[:, None], self._constants)
+        return found * _BY_ANOMALY if kind == "goal" else found
 
     @cached
     def _burn_slopes(self) -> Array:

@@ -63,6 +63,11 @@ class TruthFlight:
         times = np.array([self.end])
         return self.task.reference.true_anchors(times)[0], self.chief.coast_states(0, times)[0]
 
+    def final_state(self, member: int) -> Array:
+        """A deputy's ECI state at the end, even if a weak thruster is firing still."""
+        deputy = self.deputies[member]
+        return deputy.final_state if deputy.pushes is None else deputy.states(self.end)
+
     @cached
     def lowest_altitudes(self) -> list[float]:
         """Each deputy's, above a sphere of the equatorial radius."""
@@ -90,6 +95,10 @@ class TruthFlight:
         times = self.task.reference.time(anomalies)
         if kind == "anchor":
             return self.task.reference.true_anchors(times)
+        if kind == "goal" and self.task.goal:
+            return self._as_planned(
+                self.task.goal.flight.states(times), self.model.read(kind, members, cuts, anomalies)
+            )
         if kind == "elements":
             return self._as_planned(
                 self._states(members, cuts, anomalies, times), self.model.read(kind, members, cuts, anomalies)
@@ -111,10 +120,12 @@ class TruthFlight:
             true = coast(self.read("elements", owners, cuts, anomalies), -times, body)
             drift = true - self.model.arcs[self.burns.coasts(owners, cuts)] - shared
             members.append(replace(member, drift=_interpolated(anomalies, drift)))
-        if reference.around.environment is None:
-            return self.task.only(*members)
-        # The Sun and the Moon turn an equatorial chief's node, from which a mean target is measured.
-        drifts = {"elements": flown - nominal, "anchor": reference.true_anchors(times) - reference.anchor(times)}
+        drifts, in_sky = {}, reference.around.environment is not None
+        if in_sky:  # The Sun and the Moon turn an equatorial chief's node, from which a mean target is measured.
+            drifts = {"elements": flown - nominal, "anchor": reference.true_anchors(times) - reference.anchor(times)}
+        if goal := self.task.goal:
+            true = self.read("goal", np.zeros(len(anomalies), dtype=int), cuts, anomalies)
+            drifts["goal"] = true - coast(goal.arc, times, body) - (0 if in_sky else flown - nominal)
         chief_drift = {kind: _interpolated(anomalies, table) for kind, table in drifts.items()}
         return replace(self.task, members=tuple(members), chief_drift=chief_drift)
 

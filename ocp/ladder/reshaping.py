@@ -175,4 +175,4 @@ def fitted(task: Task, boxes: Boxes, burns: Burns, fewest: int) -> Burns:
                 member, first + (burns.end - first) * (np.arange(fewest - count) + 0.5) / (fewest - count)
             )
     burns = weighted(task, _spaced(task, boxes, burns.take(np.isin(burns.owners, boxes.owners))))
-    return burns.ending_at_last(first) if task.at_last_burn else burns
+    return burns.ended_for(task)

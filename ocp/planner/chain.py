@@ -97,26 +97,24 @@ class Chain:
         reference = self.task.reference
         angle = reference.mean_motion * max(float(reference.time(burns.end)), 1e-9)
         error = burns.total / (reference.mean_motion * reference.chief.a) * max(1 / angle - 1, 0.1)
-        return error > _GAUSS_ERROR and not (reference.physical_burns or reference.classical)
+        return error > _GAUSS_ERROR and reference.could_burn_physically
 
     def is_within_gauss_error(self, candidate: Candidate) -> bool:
         """Whether a candidate fails by no more than Gauss's equations shift a position: J2 of a burn's effect."""
         reference = self.task.reference
-        return candidate.violation < 3 * abs(reference.body.j2) and not (
-            reference.physical_burns or reference.classical
-        )
+        return candidate.violation < 3 * abs(reference.body.j2) and reference.could_burn_physically
 
     @property
     def is_delicate(self) -> bool:
         """Whether some element is so hard to change that what J2 adds to a burn's effect matters."""
         reference, linear = self.task.reference, self.relaxation.on_tables
         hardest = np.abs(linear.outcome.multipliers).max(initial=0) * (not linear.freedom.capped)
-        return hardest * abs(reference.body.j2) > 0.1 and not (reference.physical_burns or reference.classical)
+        return hardest * abs(reference.body.j2) > 0.1 and reference.could_burn_physically
 
     @cached
     def with_physical_burns(self) -> "Chain":
         """The same on a model whose burns change the true velocity, as a thruster does."""
-        return Chain(replace(self.given, reference=replace(self.given.reference, physical_burns=True)))
+        return Chain(self.given.with_physical_burns())
 
     def _optimised(
         self, burns: Burns, kept: Kept | None, expected: float, options: Mapping[str, Any]
@@ -150,7 +148,7 @@ class Chain:
             allowed, fewer = solution.inspection.cost + 5e-5 * abs(solution.inspection.cost), None
             with suppress(TooFewBurns):
                 rest = weighted(self.task, burns.take(~spare))
-                rest = rest.ending_at_last(self.task.reference.first) if self.task.at_last_burn else rest
+                rest = rest.ended_for(self.task)
                 if len(rest) < len(candidate.burns) - (candidate.burns.sizes < _SPARE * burns.total).sum():
                     fewer = self._optimised(rest, None, math.inf, options)
             if fewer is None or fewer.inspection.cost > allowed:

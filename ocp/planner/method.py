@@ -114,7 +114,7 @@ def _refined(flown: Inspection, solution: Solution, request: Request) -> tuple[I
                 break
             teacher = best if best.is_met else teacher
             assert isinstance(teacher.flight, TruthFlight)
-            physical = replace(teacher.task, reference=replace(teacher.task.reference, physical_burns=True))
+            physical = teacher.task.with_physical_burns()
             chain = Chain((teacher.flight if not replans else teacher.flight.for_task(physical)).learnt())
             candidates = chain.ladder.rung(request.count, teacher.burns)
             for rank, rival in enumerate(itertools.islice(chain.solutions(candidates, request.ipopt), 3)):
@@ -159,7 +159,7 @@ class Planner:
         if request.guess is None or not request.guess.impulses.any():
             return None
         task, burns = self.chain.task, weighted(self.task, request.guess)
-        burns = burns.ending_at_last(task.reference.first) if task.at_last_burn else burns
+        burns = burns.ended_for(task)
         with suppress(FlightError, TooFewBurns):
             fly = in_truth if request.refine else on_model
             if (found := corrected(fly(task, burns), fly)).is_met:

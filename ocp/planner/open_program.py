@@ -183,7 +183,7 @@ class OpenProgram:
                 continue
             moved = task.at_last_burn and (not len(fewer) or fewer.anomalies[-1] < burns.end - _SAME_POINT_RAD)
             if linear and linear.violation < _NEARLY_MET and not moved:
-                return linear.burns.ending_at_last(task.reference.first) if task.at_last_burn else linear.burns
+                return linear.burns.ended_for(task)
         return burns
 
     def record(self, x: Any, refine: bool) -> Record:

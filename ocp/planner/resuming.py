@@ -45,13 +45,13 @@ def burns_for(plan: Record, task: Task) -> Burns:
     """The plan's burns for a task's members."""
     own = tuple(each for each in plan.deputies if each.name in {member.name for member in task.members})
     burns = weighted(task, burns_in(replace(plan, deputies=own), task))
-    return burns.ending_at_last(task.reference.first) if task.at_last_burn else burns
+    return burns.ended_for(task)
 
 
 def on_best_model(task: Task, burns: Burns) -> Task:
     """The task with burns that change the true velocity, and with what a flight shows of any further forces."""
     if task.reference.around.is_perturbed or not task.reference.classical:
-        task = replace(task, reference=replace(task.reference, physical_burns=True))
+        task = task.with_physical_burns()
     return TruthFlight(task, burns).learnt() if task.reference.around.is_perturbed else task
 
 

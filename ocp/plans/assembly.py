@@ -11,7 +11,8 @@ from ocp.flights.extremes import closest_approach, missing_floor
 from ocp.flights.truth import TruthFlight
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
 from ocp.statement.environment import firing_of
-from ocp.statement.placements import Placement, chosen
+from ocp.statement.own_orbits import OnGoal
+from ocp.statement.placements import Placement, RelativeState, chosen
 from ocp.statement.problem import Statement, fleet_of, inputs_of
 from ocp.statement.protocols import Part
 
@@ -25,10 +26,14 @@ def aim(flight: TruthFlight, target: Placement) -> Array:
 def target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
     flight = cast(TruthFlight, flown.flight)
     values = next(each for each in flown.requirements() if (each.member, each.part.role) == (index, "target"))
-    if not isinstance(values.part.stated, Placement):
-        return values.part.stated, Miss(0.0 - min(flown.margin(values), 0), None)
-    target = chosen(values.part.stated, flown.burns.variables_of(index))
-    error = eci_to_relative(flight.arrival[1], flight.deputies[index].final_state) - aim(flight, target)
+    stated = values.part.stated
+    if isinstance(stated, OnGoal) and (goal := flown.task.goal):
+        state = eci_to_relative(flight.arrival[1], goal.flight.states(flight.end))
+        stated = RelativeState(position_m=state[:3], velocity_m_s=state[3:])
+    if not isinstance(stated, Placement):
+        return stated, Miss(0.0 - min(flown.margin(values), 0), None)
+    target = chosen(stated, flown.burns.variables_of(index))
+    error = eci_to_relative(flight.arrival[1], flight.final_state(index)) - aim(flight, target)
     return target, Miss(math.hypot(*error[:3]), math.hypot(*error[3:]))
 
 

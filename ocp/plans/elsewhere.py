@@ -12,8 +12,9 @@ from ocp.plans.replay import AnyPlan, arrival_of, fly_again, with_starts
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.keys import read_table
 from ocp.statement.orbit import Earth, Orbit, Window, frame_of
+from ocp.statement.own_orbits import state_at
 from ocp.statement.placements import Placement, RelativeState
-from ocp.statement.problem import Statement
+from ocp.statement.problem import DEFAULT_NAME, Statement
 
 _PARTS = {
     "gravity field": "gravity_degree",
@@ -26,7 +27,7 @@ _PARTS = {
 
 
 def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
-    """The same initial states, burns and RTN targets, under another environment or spacecraft."""
+    """The same initial states, burns and targets, under another environment or spacecraft."""
     flight, problem = fly_again(plan), with_starts(plan)
     if epoch is not None and problem.chief.epoch is not None:
         raise InputError("epoch", f"the plan's scenario already has one, {problem.chief.epoch}")
@@ -41,6 +42,16 @@ def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
         deputies.append(replace(each, target=RelativeState(position_m=state[:3], velocity_m_s=state[3:])))
     earth = Earth() if sky.get("environment") else problem.earth
     window = Window(duration_s=max(plan.final_time_s, flight.task.reference.end_time))
+
+    def pinned(name: str, target: Any) -> Any:
+        """A target's orbit as its state at t = 0, which other forces leave as it is."""
+        if not isinstance(target, Orbit):
+            return target
+        state = state_at(0.0, target, flight.task.reference, name)
+        return Orbit(position_m=state[:3], velocity_m_s=state[3:])
+
+    fleet = [replace(each, target=pinned(each.name, each.target)) for each in problem.deputies]
+    sky |= {"deputies": fleet, "target": pinned(DEFAULT_NAME, problem.target)}
     problem = problem.replace(chief=chief, earth=earth, window=window, **sky)
     return replace(
         plan,

@@ -14,17 +14,19 @@ from models.osculating import kicked
 from models.truth.flight import Flight, fly_pushes
 from models.truth.integrator import FlightError
 from ocp import limits
-from ocp.errors import InputError
+from ocp.errors import InputError, within
 from ocp.evaluation.inspection import Inspection
 from ocp.evaluation.recognition import is_coupled
 from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
 from ocp.flights.truth import TruthFlight
 from ocp.plans.assembly import deputy_plan, faults, margins_of, target_and_miss, total_cost
-from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, Miss, Record, absent_from, worst_miss
+from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, DeputyPlan, Miss, Record, absent_from, worst_miss
 from ocp.statement.environment import pushes_of
+from ocp.statement.orbit import Orbit
+from ocp.statement.own_orbits import about_the_chief
 from ocp.statement.placements import RelativeState
-from ocp.statement.problem import Statement, task_of
+from ocp.statement.problem import Statement, fleet_of, task_of
 from ocp.statement.protocols import name_of, part_of
 from ocp.statement.reference import Reference
 from ocp.statement.task import Task
@@ -54,13 +56,22 @@ def _task_of(plan: Record) -> Task:
     if plan.final_time_s != reference.end_time:
         reference = replace(reference, end_time=plan.final_time_s, last=float(reference.anomaly(plan.final_time_s)))
         limits.check("final_time_s", (reference.last - reference.first) / math.tau, limits.ORBITS, "orbits")
+    stated = {each.name: each.target for each in fleet_of(plan.problem)}
+
+    def target_of(deputy: DeputyPlan) -> Any:
+        """An orbit is flown again too, since the end or the forces may have changed."""
+        if not isinstance(orbit := stated[deputy.slot], Orbit):
+            return deputy.target
+        with within("target"):
+            return about_the_chief(plan.final_time_s, orbit, reference, deputy.slot)
+
     members = tuple(
         replace(
             member,
             name=each.name,
             state=np.array(each.position_m + each.velocity_m_s, dtype=float),
             requirements=(
-                part_of(each.target, "target", plan.problem.parameters),
+                part_of(target_of(each), "target", plan.problem.parameters),
                 *(part for part in member.requirements if part.role != "target"),
             ),
         )
@@ -179,7 +190,7 @@ def miss_of(flight: TruthFlight) -> Miss:
 
 def arrival_of(flight: TruthFlight, member: int) -> RelativeState:
     """The state that a deputy has reached at the end."""
-    state = eci_to_relative(flight.chief.coast_states(0, flight.end), flight.deputies[member].final_state)
+    state = eci_to_relative(flight.chief.coast_states(0, flight.end), flight.final_state(member))
     return RelativeState(position_m=state[:3], velocity_m_s=state[3:])
 
 

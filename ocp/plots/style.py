@@ -18,7 +18,7 @@ from models.formula import CASADI_LOCK
 from ocp.errors import InputError
 from ocp.files.writing import PathLike, replacing
 from ocp.plots.labels import further_fonts, label_of
-from ocp.statement.problem import deputy_label
+from ocp.statement.deputy import deputy_label
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (

@@ -57,7 +57,7 @@ def plot_timeline(plan: Record, timeline: Timeline, path: PathLike | None) -> Fi
         if timeline.shadows is None or not len(timeline.shadows):
             notes[0] += "; no epoch, so no shadow" if plan.problem.chief.epoch is None else ""
             notes[0] += "; in sunlight throughout" if timeline.shadows is not None else ""
-        listed = (f"{label_of(each.name)} {each.margin:z.3g} {label_of(each.unit)}".rstrip() for each in undrawn)
+        listed = (f"{label_of(each.name)} = {each.margin:z.3g} {label_of(each.unit)}".rstrip() for each in undrawn)
         notes += textwrap.wrap(f"Other margins: {', '.join(listed)}", 110, max_lines=3) if undrawn else []
         figure.suptitle("\n".join(notes), fontsize=10)
         figure.align_ylabels()

@@ -10,6 +10,7 @@ from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE
 from ocp.evaluation.scan import Family
 from ocp.evaluation.values import FamilyKey, PartValues
 from ocp.flights.burns import SAME_MOMENT_RAD
+from ocp.flights.model import reading_of
 from ocp.vocabulary.symbols import Kind, stack
 
 
@@ -58,7 +59,8 @@ class Graph:
         """Any drift by further forces is that at the anomaly `near`."""
         drift = self._linear.task.members[member].drift
         arc = arc if drift is None else arc + drift(np.array([near]))[0]
-        value = self._reference.element_set.readings[kind].value(arc, ca.MX(anomaly), *self._setting)
+        arc = ca.DM(goal.arc) if kind == "goal" and (goal := self._linear.task.goal) else arc
+        value = reading_of(self._reference.element_set, kind).value(arc, ca.MX(anomaly), *self._setting)
         if kind in (drifts := self._linear.task.chief_drift):
             value += drifts[kind](np.array([near]))[0]
         equator = self._reference.around.equator

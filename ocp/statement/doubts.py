@@ -4,14 +4,24 @@ import warnings
 from collections.abc import Sequence
 
 from ocp.errors import OcpWarning
+from ocp.statement.epochs import Epoch
 from ocp.statement.frames import FRAMES_OF_DATE
-from ocp.statement.orbit import Orbit, origin_of
+from ocp.statement.orbit import Orbit, epoch_of, origin_of
 from ocp.statement.reference import Reference
+
+
+def _breaks_passed(stated: object, reference: Reference) -> list[Epoch]:
+    """Those between the date at which an ephemeris is read and the window's end."""
+    origin, zero = origin_of(stated), reference.around.epoch
+    if not (isinstance(stated, Orbit) and origin.track and zero):
+        return []
+    read, end = (origin.is_pinned and epoch_of(stated)) or zero, zero.plus(reference.end_time)
+    return [each for each in origin.track.breaks if (each - read > 0) != (each - end >= 0)]
 
 
 def warn_of_doubts(chief: Orbit, starts: Sequence[object], targets: Sequence[object], reference: Reference) -> None:
     """Say what is assumed, where another assumption would move a deputy by hundreds of metres."""
-    own, epoch = [each for each in (*starts, *targets) if isinstance(each, Orbit)], reference.around.epoch
+    own = [each for each in (*starts, *targets) if isinstance(each, Orbit)]
     fixed = [each for each in (chief, *own) if each.frame == "ITRF"]
     doubts = []
     if len(fixed) <= len(own) and any(each.ut1_minus_utc_s is None for each in fixed):
@@ -23,10 +33,7 @@ def warn_of_doubts(chief: Orbit, starts: Sequence[object], targets: Sequence[obj
     if is_tacit and any(each.frame is None for each in own):
         doubts.append(f"an orbit with no frame is taken to be in the chief's, {reference.around.frame.name}; state it")
     for role, orbit in ("chief", chief), *(("target", each) for each in targets):
-        track = origin_of(orbit).track
-        if inside := [
-            each for each in (track.breaks if track else ()) if epoch and 0 < each - epoch < reference.end_time
-        ]:
+        if inside := _breaks_passed(orbit, reference):
             doubts.append(
                 f"the {role}'s ephemeris begins a new segment at {inside[0]}, but the {role} is flown as one coast, "
                 "with no manoeuvre"

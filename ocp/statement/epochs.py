@@ -10,7 +10,6 @@ from ocp.errors import InputError
 
 _SECOND = 10**9
 _BEHIND_TAI = {"UTC": 10 * _SECOND, "TAI": 0, "TT": -32_184_000_000, "GPS": 19 * _SECOND}
-_J2000 = (datetime.date(2000, 1, 1).toordinal() * 86400 + 43200) * _SECOND
 
 
 @cache
@@ -30,6 +29,12 @@ def split_system(text: str) -> tuple[str, str | None]:
     """A date from `iso_date`, and the time system that it names."""
     date, _, system = text.rpartition(" ")
     return (date, system) if system in TIME_SYSTEMS else (text, None)
+
+
+def has_zone(text: str) -> bool:
+    """Whether a date from `iso_date` ends in Z or in an offset from UTC."""
+    match = ISO.fullmatch(text.strip())
+    return match is not None and bool(match[9] or match[0][-1] in "Zz")
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,7 @@ class Epoch:
     @property
     def since_j2000_s(self) -> float:
         """TAI seconds after 2000-01-01T12:00 TAI."""
-        return (self.tai_nanoseconds - _J2000) / _SECOND
+        return (self.tai_nanoseconds - _midnight(datetime.date(2000, 1, 1).toordinal(), "TAI")) / _SECOND - 43200
 
     @property
     def leap_seconds(self) -> int:

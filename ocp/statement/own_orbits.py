@@ -3,8 +3,9 @@
 import math
 from dataclasses import replace
 
-from models.formula import CASADI_LOCK, Array
+from models.formula import CASADI_LOCK, Array, Expression
 from models.frames import eci_to_relative
+from models.truth.flight import fly
 from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError
@@ -20,8 +21,32 @@ from ocp.statement.orbit import (
     resolve,
     with_origin,
 )
-from ocp.statement.placements import RelativeState
+from ocp.statement.placements import ARRIVAL_TOLERANCE_M, RelativeState
+from ocp.statement.protocols import BuiltIn
 from ocp.statement.reference import Reference
+from ocp.statement.task import Goal
+from ocp.vocabulary.trajectory import Trajectory, miss_from_goal
+
+
+class OnGoal(BuiltIn):
+    """The target of a task that has a goal."""
+
+    NAME = "target"
+
+    def _tolerance(self) -> float:
+        return ARRIVAL_TOLERANCE_M
+
+    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return miss_from_goal(trajectory)
+
+
+def goal_of(orbit: Orbit, reference: Reference, name: str) -> Goal:
+    """For an orbit that `about_the_chief` has flown."""
+    start = about_the_chief(0.0, orbit, reference, name)
+    mean, state = reference.locate(start, reference.anchor(0.0), reference.state)
+    with CASADI_LOCK:
+        flight = fly(state, reference.end_time, reference.body.gravity, integrator=reference.integrator(name))
+    return Goal(reference.element_set.from_equinoctial(mean, reference.chief, reference.body), flight)
 
 
 def state_at(time: float, orbit: Orbit, reference: Reference, name: str | None) -> Array:

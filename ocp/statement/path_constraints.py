@@ -183,20 +183,8 @@ class Waypoint(BuiltIn):
         return 1e-3
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
-        return self._error(trajectory, numbers) == 0
-
-    def _error(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         state = trajectory.state(time_s=numbers[0]) if "time" in self._si else trajectory.state(numbers[0])
         error = state.position_m - numbers[1:4]
         if "velocity" in self._si:
             error = ca.vertcat(error, _VELOCITY_TO_METRES * (state.velocity_m_s - numbers[4:]))
-        return error
-
-
-class Rendezvous(Waypoint):
-    """A target: a state at a fixed time. A deputy that arrives sooner must coast there, so it is on that orbit."""
-
-    NAME = "target"
-
-    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
-        return self._error(trajectory, numbers)
+        return error == 0

@@ -1,7 +1,6 @@
 """The problem that a user states."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple, Self
@@ -10,17 +9,18 @@ import numpy as np
 
 from models.formula import Array
 from ocp import limits
-from ocp.errors import InputError, OcpWarning, within
+from ocp.errors import InputError, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
+from ocp.statement.deputy import Deputy, checked_functions, expect
 from ocp.statement.doubts import warn_of_doubts
 from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of
 from ocp.statement.firing_room import firing_room
 from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, frame_of, origin_of
-from ocp.statement.own_orbits import about_the_chief
-from ocp.statement.path_constraints import MinSeparation, Rendezvous, Waypoint
+from ocp.statement.own_orbits import OnGoal, about_the_chief, goal_of
+from ocp.statement.path_constraints import Waypoint
 from ocp.statement.placements import Placement, check_orbit, is_free
 from ocp.statement.protocols import Constraint, Cost, Force, Named, Target, name_of, part_of
 from ocp.statement.reference import Reference
@@ -38,48 +38,6 @@ ASSIGN = Key("assign", "", "let the solver choose which deputy takes which targe
 
 DEFAULT_NAME = "deputy"
 _GAP_BETWEEN_LIMITED_BURNS_S = 1.0
-
-
-def expect(key: str, value: object, kind: Any, wanted: str) -> None:
-    """Refuse a value that is not of a kind."""
-    if not isinstance(value, kind) or isinstance(value, type):
-        raise InputError(key, f"must be {wanted}, not {value.__name__ if isinstance(value, type) else value!r}")
-
-
-def _functions(key: str, values: Any) -> tuple[Any, ...]:
-    expect(key, values, Iterable, "a list")
-    values = tuple(values)
-    limits.check(key, len(values), limits.LIST_LENGTH, key)
-    for value in values:
-        expect(key, value, Callable, "a list of built-ins or functions")
-    return values
-
-
-@dataclass(frozen=True)
-class Deputy:
-    """One of several deputies, with any constraints that apply to it alone, and any spacecraft of its own."""
-
-    name: str
-    start: Placement | Orbit
-    target: Target | Orbit | None = None
-    constraints: Sequence[Constraint] = ()
-    spacecraft: Spacecraft | None = None
-
-    def __post_init__(self) -> None:
-        expect("spacecraft", self.spacecraft, Spacecraft | None, "an ocp.Spacecraft")
-        expect("name", self.name, str, "text")
-        limits.check("name", len(self.name), limits.NAME_LENGTH, "characters")
-        if not self.name.strip():
-            raise InputError("name", "is empty")
-        if (label := deputy_label(self.name)) != self.name:
-            message = f"a deputy is called {self.name!r}, so plots and CCSDS messages call it {label!r}"
-            warnings.warn(message, OcpWarning, stacklevel=3)
-        expect("start", self.start, Placement | Orbit, "a placement, such as ocp.Formation(rho_km=10)")
-        if self.target is not None:
-            expect("target", self.target, Orbit | Callable, "a placement, an orbit or a function")
-        object.__setattr__(self, "constraints", _functions("constraints", self.constraints))
-        if any(isinstance(each, MinSeparation) for each in self.constraints):
-            raise InputError("constraints.min_separation_m", "belongs to the whole problem, not to one deputy")
 
 
 @dataclass(frozen=True)
@@ -121,8 +79,8 @@ class Statement:
             "weights": None if self.weights is None else WEIGHTS.clean("burns.weights", self.weights, (0,)),
             "fuel": FUEL.clean("fleet.fuel", self.fuel, ()),
             "assign": ASSIGN.clean("fleet.assign", self.assign, ()),
-            "constraints": _functions("constraints", self.constraints),
-            "forces": _functions("forces", self.forces),
+            "constraints": checked_functions("constraints", self.constraints),
+            "forces": checked_functions("forces", self.forces),
             "deputies": tuple(self.deputies),
             "parameters": parameters_from(self.parameters),
             "ipopt": ipopt_options_from(self.ipopt),
@@ -184,11 +142,6 @@ def fleet_of(problem: Statement) -> tuple[Deputy, ...]:
     return tuple(problem.deputies) or (Deputy(DEFAULT_NAME, problem.start, problem.target),)  # type: ignore[arg-type]
 
 
-def deputy_label(name: str) -> str:
-    """A deputy's name where the chief is named too."""
-    return f"{name} (deputy)" if name.strip().lower() == "chief" else name
-
-
 def names_for_the_unnamed(problem: Statement) -> dict[int, str]:
     """For each constraint that is a lambda or a partial function, by its `id`."""
     stated = (*problem.constraints, *(each for deputy in problem.deputies for each in deputy.constraints))
@@ -248,8 +201,11 @@ def task_of(problem: Statement) -> Task:
     """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
     reference, places = _kept(problem)
     members, at_last_burn, names = [], _ends_at_last_burn(problem), names_for_the_unnamed(problem)
-    for deputy, (_, goal, arc, state, rules) in zip(fleet_of(problem), places):
-        target = [] if goal is None else [part_of(goal, "target", problem.parameters)]
+    fresh, goal = dataclasses.replace(reference), None
+    for deputy, (_, wanted, arc, state, rules) in zip(fleet_of(problem), places):
+        if at_last_burn and isinstance(deputy.target, Orbit):
+            wanted, goal = OnGoal(), goal_of(deputy.target, fresh, deputy.name)
+        target = [] if wanted is None else [part_of(wanted, "target", problem.parameters)]
         constraints = [part_of(each, "constraint", problem.parameters) for each in _constraints_of(problem, deputy)]
         constraints = [dataclasses.replace(each, name=names.get(id(each.stated), each.name)) for each in constraints]
         if thruster := thruster_of(deputy.spacecraft or problem.spacecraft):
@@ -261,7 +217,7 @@ def task_of(problem: Statement) -> Task:
         members.append(Member(deputy.name, arc, state, cost, requirements, rules, free_start=free))
     weights = None if problem.weights is None else tuple(map(float, problem.weights))
     count = len(weights) if weights else problem.impulses
-    return Task(dataclasses.replace(reference), tuple(members), count, weights, at_last_burn, problem.fuel == "worst")
+    return Task(fresh, tuple(members), count, weights, at_last_burn, problem.fuel == "worst", goal=goal)
 
 
 def _constraints_of(problem: Statement, deputy: Deputy) -> list[Constraint]:
@@ -329,5 +285,4 @@ def _placed(problem: Statement, deputy: Deputy, reference: Reference, prefix: st
     if isinstance(target, Orbit):
         with within(f"{prefix}target"):
             target = about_the_chief(reference.end_time, target, reference, deputy.name)
-        target = Rendezvous(time_s=reference.end_time, **target.to_dict()) if _ends_at_last_burn(problem) else target
     return start, target

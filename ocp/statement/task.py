@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from models.formula import Array
+from models.truth.flight import Flight
 from ocp.statement.burn_constraints import Rules
 from ocp.statement.free_start import FreeStart
 from ocp.statement.protocols import Part
@@ -33,6 +34,14 @@ class Member:
 
 
 @dataclass(frozen=True, eq=False)
+class Goal:
+    """An orbit to arrive on, at a time that the solver chooses: its arc of mean elements, and its true flight."""
+
+    arc: Array
+    flight: Flight
+
+
+@dataclass(frozen=True, eq=False)
 class Task:
     """Deputies that are solved together. `count` is the most burns for each."""
 
@@ -43,13 +52,18 @@ class Task:
     at_last_burn: bool
     worst: bool
     by_components: bool = False  # Whether plain fuel is the sum of absolute components, and not of sizes
-    # By kind of reading: what further forces have done to the chief by some anomalies. Mean targets follow it.
+    # By kind of reading: what further forces have done to the chief or the goal by some anomalies. Targets follow it.
     chief_drift: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
+    goal: Goal | None = None
 
     def parts(self) -> Iterator[tuple[int, Part]]:
         """Every member's cost, and then their requirements, each with the member's index."""
         yield from ((index, member.cost) for index, member in enumerate(self.members) if member.cost)
         yield from ((index, part) for index, member in enumerate(self.members) for part in member.requirements)
+
+    def with_physical_burns(self) -> "Task":
+        """The same task on a model whose burns change the true velocity, as a thruster does."""
+        return replace(self, reference=replace(self.reference, physical_burns=True))
 
     def only(self, *members: Member) -> "Task":
         """The same task for other members."""

@@ -84,7 +84,7 @@ class _Optimum:
         shifts = np.where(burns.anomalies < old.low[own] + reach, new.low[box] - old.low[own], 0)
         shifts = np.where(burns.anomalies > old.high[own] - reach, new.high[box] - old.high[own], shifts)
         burns = replace(burns, anomalies=burns.anomalies + shifts)
-        return burns.ending_at_last(task.reference.first) if task.at_last_burn else burns
+        return burns.ended_for(task)
 
     def lagrangian(self, whole: Task) -> float:
         """For a task that differs a little from the one that was solved, in the cost's unit."""

@@ -10,9 +10,9 @@ from models.truth.flight import fly_pushes
 from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, within
+from ocp.statement.deputy import expect
 from ocp.statement.environment import Environment, Firing, Spacecraft, earth_of, pushes_of
 from ocp.statement.orbit import Earth, Orbit, epoch_of, frame_of, resolve
-from ocp.statement.problem import expect
 from ocp.statement.surroundings import Surroundings
 
 

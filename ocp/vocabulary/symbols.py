@@ -8,8 +8,8 @@ import casadi as ca
 
 from models.formula import Expression
 
-Kind = Literal["state", "elements", "anchor", "chief"]
-WIDTHS: dict[Kind, int] = {"state": 6, "elements": 6, "anchor": 8, "chief": 6}
+Kind = Literal["state", "elements", "anchor", "chief", "goal"]
+WIDTHS: dict[Kind, int] = {"state": 6, "elements": 6, "anchor": 8, "chief": 6, "goal": 6}
 BURN_WIDTH = 7  # anomaly, time, delta-v (3), size, weight
 
 
@@ -21,7 +21,7 @@ def stack(pieces: Sequence[Expression]) -> Expression:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A deputy's RTN state or mean elements, or the chief's anchor or ECI state, at an anomaly.
+    """A deputy's RTN state or mean elements, the chief's anchor or ECI state, or a goal's elements, at an anomaly.
 
     No `anomaly` is the arrival. With `before`, a burn at that very moment has not yet happened.
     """

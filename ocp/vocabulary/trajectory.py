@@ -205,6 +205,15 @@ def miss_from(
     """
     symbols, chief = trajectory._symbols, trajectory._chief_at(None)
     goal = placement(symbols.classical)(symbols.reading("anchor", trajectory._index, None), values, symbols.body)
-    own = symbols.reading("elements", trajectory._index, None)
-    axis, others = ca.vertsplit(own - trajectory._set.from_equinoctial(goal, chief, symbols.body), [0, 1, 6])
+    return _miss_m(trajectory, trajectory._set.from_equinoctial(goal, chief, symbols.body))
+
+
+def miss_from_goal(trajectory: Trajectory) -> Expression:
+    """The same, less those of the task's goal."""
+    return _miss_m(trajectory, trajectory._symbols.reading("goal", trajectory._index, None))
+
+
+def _miss_m(trajectory: Trajectory, goal: Expression) -> Expression:
+    symbols = trajectory._symbols
+    axis, others = ca.vertsplit(symbols.reading("elements", trajectory._index, None) - goal, [0, 1, 6])
     return ca.vertcat(axis, Classical.of(symbols.chief).a * others)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ocp.dates import TIME_SYSTEMS, iso_date
 from ocp.errors import InputError
-from ocp.statement.epochs import Epoch
+from ocp.statement.epochs import Epoch, has_zone
 from ocp.statement.keys import Key, find_key, read_table
 from ocp.statement.orbit import Orbit, Origin, Track, with_origin
 
@@ -23,8 +23,8 @@ def with_keys(orbit: Orbit, added: Mapping[str, Any]) -> Orbit:
 
 def date_from(epoch: Any, time_system: str | None, files_own: str) -> Epoch:
     """A user's date, which is in the file's time system unless it says otherwise."""
-    system = files_own if time_system is None else _SYSTEM.clean("time_system", time_system, ())
-    return Epoch.parse(iso_date("epoch", epoch), system)
+    text = iso_date("epoch", epoch)
+    return Epoch.parse(text, _SYSTEM.clean("time_system", time_system or ("UTC" if has_zone(text) else files_own), ()))
 
 
 def orbit_from(track: Track, first: Epoch, epoch: Any, time_system: str | None, checksum: str | None) -> Orbit:

@@ -143,7 +143,7 @@ def read_oem(
     `satellite` chooses among several. `orbit_keys` adds a mass, or the Earth's orientation for states in ITRF.
     """
     source = str(path)
-    blocks = [each for each in blocks_of(read_text(Path(path), limits.EPHEMERIS_BYTES), source, "OEM") if each.rows]
+    blocks = [each for each in blocks_of(read_text(path, limits.EPHEMERIS_BYTES), source, "OEM") if each.rows]
     if not blocks:
         raise InputError(source, "holds no states")
     own = records_of(satellite, blocks, lambda each: each.identity, source)

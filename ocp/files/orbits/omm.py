@@ -93,7 +93,7 @@ def read_omm(
     **orbit_keys: Any,
 ) -> Orbit:
     """Like `read_tle`, for an OMM in KVN, XML, JSON or CSV."""
-    source, text = str(path), read_text(Path(path), limits.EPHEMERIS_BYTES)
+    source, text = str(path), read_text(path, limits.EPHEMERIS_BYTES)
     blocks = _tabulated(text, source) or blocks_of(text, source, "OMM")
     sets = list(map(_set_of, records_of(satellite, blocks, lambda each: each.identity, source)))
     return orbit_of_sets(source, sets, digest_of(Path(path)), epoch, time_system, orbit_keys)

@@ -27,7 +27,7 @@ def read_opm(path: PathLike, *, satellite: str | int | None = None, **orbit_keys
     `satellite` chooses among several. `orbit_keys` adds a mass, or the Earth's orientation for a state in ITRF.
     """
     source = str(path)
-    blocks = blocks_of(read_text(Path(path)), source, "OPM")
+    blocks = blocks_of(read_text(path), source, "OPM")
     block, *others = records_of(satellite, blocks, lambda each: each.identity, source)
     if others:
         raise InputError(source, f"holds {len(others) + 1} state vectors of one satellite; keep one")

@@ -101,7 +101,7 @@ def read_tle(
     """
     lines: Any = given[0] if len(given) == 1 and isinstance(given[0], list | tuple) else given
     if lines is given and len(given) == 1 and isinstance(path := given[0], str | os.PathLike) and not is_text(path):
-        source, text, checksum = str(path), read_text(Path(path), limits.EPHEMERIS_BYTES), digest_of(Path(path))
+        source, text, checksum = str(path), read_text(path, limits.EPHEMERIS_BYTES), digest_of(Path(path))
     elif all(isinstance(each, str) for each in lines):
         source, text, checksum = "tle", "\n".join(line for each in lines for line in each.splitlines()), None
     else:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ocp import limits
-from ocp.dates import iso_date
+from ocp.dates import DATE_KEYS, iso_date
 from ocp.deadline import Cancelled, cancel, cancellable
 from ocp.errors import InputError, NoPlanError
 from ocp.files.key_paths import assign
@@ -27,7 +27,7 @@ from ocp.plain_numbers import carries_a_unit, refuse_units
 from ocp.planner.solve import solve
 from ocp.plans.report import RESULTS, no_outcome, outcome_of
 from ocp.statement.orbit import origin_of
-from ocp.statement.problem import Statement, orbits_of, require_targets
+from ocp.statement.problem import Statement, fleet_of, orbits_of, require_targets
 from ocp.statement.protocols import Named, name_of
 from ocp.studies.compare import with_count
 
@@ -42,9 +42,19 @@ def _as_dates(key: str, values: Any) -> Any:
     return [iso_date(key, each) for each in values] if carries_a_unit(values) and np.ndim(values) == 1 else values
 
 
-def _is_of_an_own_start(key: str) -> bool:
+def _orbit_key(key: str) -> tuple[str, str]:
+    """The table and the stem, if it is a key of an orbit."""
     table, _, name = re.sub(r"\[\d+\]", "", key).rpartition(".")
-    return table.endswith("start") and any(name in each.spellings for each in OWN_ORBIT_KEYS)
+    stems = [each.stem for each in OWN_ORBIT_KEYS if name in each.spellings] + ["frame"] * (name == "frame")
+    return (table.rpartition(".")[2], stems[0]) if stems else ("", "")
+
+
+def _refuse_what_a_file_states(key: str, problem: Statement) -> None:
+    """A case holds the states that the files gave, so another date or frame would only relabel them."""
+    table, stem = _orbit_key(key)
+    orbits = orbits_of(problem) if table == "chief" else [getattr(each, table, None) for each in fleet_of(problem)]
+    if stem in ("epoch", "time_system", "frame", "frame_epoch") and any(origin_of(each).track for each in orbits):
+        raise InputError(key, "cannot be varied, because the orbits were read from their files at one date")
 
 
 @dataclass(frozen=True)
@@ -102,11 +112,10 @@ class Grid:
     def __init__(self, problem: Statement, axes: Mapping[str, Iterable[Any]], refine: bool) -> None:
         self.axes: dict[str, list[Any]] = {}
         keys = [key.strip().lower() for key in axes]
-        self._scenario, self._refine = scenario_of(problem, any(map(_is_of_an_own_start, keys))), refine
-        if "chief.epoch" in keys and any(origin_of(each).track for each in orbits_of(problem)):
-            raise InputError(
-                "chief.epoch", "cannot be varied, because the orbits were read from their files at one date"
-            )
+        own_starts = any(_orbit_key(key)[0] == "start" for key in keys)
+        self._scenario, self._refine = scenario_of(problem, own_starts), refine
+        for key in keys:
+            _refuse_what_a_file_states(key, problem)
         self._functions, self.run = functions_of(problem), secrets.token_hex(8)
         self._original = problem if self._functions else None
         if not axes:
@@ -115,7 +124,7 @@ class Grid:
         trial = copy.deepcopy(self._scenario)
         for given, values in axes.items():
             key = given.strip().lower()
-            values = _as_dates(key, values) if key.endswith(("epoch", ".end")) else values
+            values = _as_dates(key, values) if key.endswith(DATE_KEYS) else values
             refuse_units(key, values)
             if isinstance(values, str) or not isinstance(values, Iterable):
                 raise InputError(key, "needs a list of values")

@@ -71,8 +71,9 @@ def test_a_chiefs_epoch_moves_both_and_the_plan_stands_alone(run):
     assert "both.tle" not in plan.to_json() and run("export", "out/plan.json").code == 0
     exported = ocp.read_opm("export/chief.opm")
     assert (exported.frame, exported.epoch[:16]) == ("GCRF", "2026-07-20T03:00")
-    with pytest.raises(ocp.InputError, match="chief.epoch: cannot be varied"):
-        ocp.sweep(ocp.load("s.toml"), {"chief.epoch": ["2026-07-20"]}, out="sweep")
+    for axis in "chief.epoch=2026-07-20", "start.epoch=2026-07-20", "chief.time_system=GPS":
+        assert "cannot be varied" in run("sweep", "s.toml", "--vary", axis).err
+    assert run("sweep", "s.toml", "--vary", "window.end=2026-07-20T05:00,20 Jul 2026 06:00", "--workers", 1).code == 0
 
 
 def test_the_accuracy_and_the_age_are_said():

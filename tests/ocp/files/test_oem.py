@@ -1,5 +1,7 @@
 """Ephemerides: our own read back, and others' against the oem package."""
 
+import warnings
+
 import ccsds_ndm
 import numpy as np
 import oem
@@ -131,6 +133,10 @@ def test_a_manoeuvre_of_the_chief_is_not_passed_over_in_silence(tmp_path):
     path = ephemeris(tmp_path / "a.oem", segment(np.arange(0, 601, 60.0)), segment(np.arange(600, 1201, 60.0)))
     with pytest.warns(ocp.OcpWarning, match="new segment at 2024-05-20T12:10:00"):
         ocp.Problem(ocp.read_oem(path), at_rest(0, 100, 0))
+    with warnings.catch_warnings(action="error"):
+        ocp.Problem(
+            ocp.Orbit(**STATION.to_dict(), epoch=EPOCH), at_rest(0, 100, 0), ocp.read_oem(path, epoch=date(700))
+        )
 
 
 def test_six_weeks_of_minutes_are_within_the_limits(tmp_path):

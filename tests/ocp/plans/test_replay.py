@@ -3,6 +3,7 @@ import pytest
 
 import ocp
 from tests import reference
+from tests.scenarios import HOP
 
 
 def test_states_at_any_time_agree_with_scipy(heo_plan):
@@ -31,3 +32,9 @@ def test_burns_sit_where_the_primer_reaches_one(heo_plan, tmp_path):
     curve, marks, _ = heo_plan.plot_primer(tmp_path / "primer.pdf").axes[0].lines
     assert marks.get_ydata() == pytest.approx(1, abs=1e-3) and curve.get_ydata().max() < 1.001
     assert (tmp_path / "primer.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_thruster_that_fires_past_the_end_misses_by_where_it_then_is():
+    replay = HOP.solve().replay(spacecraft=ocp.Spacecraft(mass_kg=200, thrust_n=0.001, isp_s=220))
+    reached = replay.relative_states(replay.plan.final_time_s)[:3]
+    assert replay.miss.position_m == pytest.approx(np.linalg.norm(reached - [0, 300, 0]))

@@ -30,7 +30,7 @@ def test_zones_are_drawn_where_they_are(tmp_path):
 
 
 def test_burn_numbers_do_not_overprint(tmp_path):
-    plan = HOP.replace(constraints=[ocp.MaxBurn(size_m_s=0.003), ocp.MinGap(gap_s=40)]).solve()
+    plan = HOP.replace(constraints=[ocp.MaxBurn(size_m_s=0.004), ocp.MinGap(gap_s=120)]).solve()
     figure = plan.replay().plot(tmp_path / "a.png")
     figure.draw_without_rendering()
     assert len(plan.burns) > 20 and len(figure.axes[1].texts) > 3

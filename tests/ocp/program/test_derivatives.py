@@ -20,6 +20,7 @@ def moving_state(trajectory):
     [
         ({}, 1e-8),
         ({"at": "last_burn"}, 1e-8),
+        ({"at": "last_burn", "target": ocp.Orbit(a_km=42096, e=0.8183, i_deg=50.01, mean_anomaly_deg=11.8)}, 1e-8),
         ({"target": ocp.Formation(rho_km=20, alpha_deg="free"), "cost": ocp.SumOfSquares()}, 1e-8),
         ({"constraints": [ocp.MaxBurn(size_m_s=1), ocp.MinGap(gap_s=100)]}, 1e-8),
         ({"constraints": [moving_state]}, 1e-2),  # A state's slopes leave out the periodic terms.
@@ -28,7 +29,7 @@ def moving_state(trajectory):
 def test_slopes_and_curvature(heo, changes, tolerance):
     task, rng = task_of(heo.replace(**changes)), np.random.default_rng(3)
     burns = Burns.of(0, task.reference.first + np.array([0.5, 2, 4]), rng.normal(size=(3, 3)), task.reference.last)
-    burns = burns.ending_at_last(task.reference.first) if task.at_last_burn else burns
+    burns = burns.ended_for(task)
     program = Program(task, burns)
     x, point = ca.MX.sym("x", len(program.scales)), program.at(0 * program.scales)
     origin = np.append(np.column_stack((burns.anomalies, burns.impulses)), program.start.unknowns.values)

@@ -90,6 +90,12 @@ def test_a_window_in_days_or_to_a_date_counts_leap_seconds(tmp_path):
     assert [row["final_time_s"] for row in rows] == [7201, 10801]
 
 
+@pytest.mark.parametrize(("end", "ahead"), [("14:00", 0), ("14:00Z", 18), ("16:00+02:00", 18), ("14:00 UTC", 18)])
+def test_a_zone_means_utc_beside_a_chief_in_another_system(end, ahead):
+    problem = HOP.replace(chief=dated(NOON.isot, time_system="GPS"), window=ocp.Window(end=f"2024-05-20T{end}"))
+    assert problem.solve().final_time_s == 7200 + ahead
+
+
 def test_an_export_takes_any_date(tmp_path):
     HOP.solve().export(tmp_path, ["opm"], epoch=NOON.tt)
     exported = ocp.read_opm(tmp_path / "chief.opm")

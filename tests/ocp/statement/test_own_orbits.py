@@ -1,7 +1,10 @@
 """Starts and targets that are orbits of their own, in other frames and at other epochs."""
 
+import json
+
 import astropy.coordinates as frames
 import astropy.units as u
+import casadi
 import numpy as np
 import pytest
 from astropy.time import Time
@@ -18,6 +21,9 @@ SKY = {
     "environment": ocp.Environment(gravity_degree=8, sun=True, moon=True),
     "spacecraft": ocp.Spacecraft(mass_kg=50, radiation_area_m2=3, drag_area_m2=2, thrust_n=1, isp_s=70),
 }
+
+
+DRAG = ocp.Drag(chief_m2_kg=0.01, deputy_m2_kg=0.05, density_kg_m3=3e-12, altitude_km=500, scale_height_km=60)
 
 
 def orbit(state, seconds=0.0, **keys):
@@ -101,6 +107,35 @@ def test_a_target_orbit_is_met(more, tmp_path):
     assert flown[:3] == pytest.approx(wanted[:3], abs=0.01) and flown[3:] == pytest.approx(wanted[3:], abs=1e-5)
     assert (again.status, again.problem) == ("solved", plan.problem)
     assert ("cost" in more) == (plan.final_time_s < 2000)
+
+
+@pytest.mark.parametrize("forces", [SKY, {"forces": [DRAG]}])
+def test_the_quickest_rendezvous_arrives_under_real_forces(forces):
+    quickest = {"cost": ocp.LeastTime(budget_m_s=3), "window": ocp.Window(orbits=3), "impulses": 2}
+    plan = ocp.Problem(orbit(STATE), at_rest(0, -500, 0), orbit(NEAR), **quickest, **forces).solve()
+    coasting = plan.problem.replace(start=orbit(NEAR), window=ocp.Window(duration_s=plan.final_time_s))
+    wanted, found = coasting.propagate(points=2).truth_states[0, -1], plan.replay().relative_states(plan.final_time_s)
+    assert plan.status == "solved" and plan.final_time_s < 2000 and plan.miss.velocity_m_s < 1e-5
+    assert found[:3] == pytest.approx(wanted[:3], abs=0.01) and found[3:] == pytest.approx(wanted[3:], abs=1e-5)
+
+
+def test_the_program_of_a_quickest_rendezvous_has_our_optimum():
+    problem = ocp.Problem(orbit(STATE), at_rest(0, -500, 0), orbit(NEAR), cost=ocp.LeastTime(budget_m_s=3), impulses=2)
+    program = problem.program()
+    found = casadi.nlpsol("own", "ipopt", program.nlp, {"ipopt.print_level": 0})(**program.arguments)
+    assert program.plan(found["x"]).cost == pytest.approx(problem.solve().cost, rel=1e-3)
+
+
+def test_a_replay_flies_a_target_orbit_again(tmp_path):
+    plan = ocp.Problem(orbit(STATE), at_rest(0, -500, 0), orbit(NEAR)).solve()
+    saved = plan.to_dict()
+    later = write(tmp_path / "later.json", json.dumps(saved | {"final_time_s": plan.final_time_s + 600}))
+    assert ocp.load_plan(later).miss.position_m < 0.01
+    saved["scenario"]["target"]["eci_position_m"][0] += 10
+    with pytest.warns(ocp.OcpWarning, match="the bound is dropped"):
+        assert ocp.load_plan(write(tmp_path / "moved.json", json.dumps(saved))).status == "missed"
+    replay, wanted = plan.replay(**SKY), ocp.fly(orbit(NEAR), [plan.final_time_s], **SKY)[0]
+    assert replay.miss.position_m == pytest.approx(np.linalg.norm((replay.eci_states(plan.final_time_s) - wanted)[:3]))
 
 
 def test_a_scenario_states_orbits_as_python_does_and_they_can_be_swept(tmp_path):

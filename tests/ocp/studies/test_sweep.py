@@ -185,10 +185,11 @@ def test_lines_and_contours(heo, tmp_path):
     result = ocp.sweep(heo, vary, out=tmp_path / "a", refine=False, progress=False)
     contours = result.plot(tmp_path / "a.png").axes[0]
     assert contours.collections and (contours.get_xlabel(), contours.get_ylabel()) == (
-        "target.alpha_deg",
-        "target.rho_km",
+        "target phase α [deg]",
+        "target size ρ [km]",
     )
-    assert len(ocp.sweep(heo, VARY, out=tmp_path / "b", progress=False).plot(tmp_path / "b.png").axes[0].lines) == 3
+    lines = ocp.sweep(heo, VARY, out=tmp_path / "b", progress=False).plot(tmp_path / "b.png").axes[0].lines
+    assert len(lines) == 2  # The third series has no plan.
 
 
 @pytest.mark.parametrize(
