@@ -1,4 +1,4 @@
-"""Minimum-fuel impulsive manoeuvres for satellite formations in eccentric orbits under J2."""
+"""Minimum-fuel impulsive manoeuvres for satellite formations in eccentric orbits, under J2 or real forces."""
 
 # ruff: noqa: F403, F405
 from importlib import import_module

@@ -26,7 +26,6 @@ from ocp.vocabulary.symbols import BURN_WIDTH
 Fuel = Literal["norms", "components", "squares"]
 _BURNS = 3
 _MOST_TRIED = 8
-_CLEARANCE_RAD = 1e-8
 _DIRECTIONS = np.array([[1, 0, 0], [0, -1, 0], [0, 0, 1], [-2 / 7, 3 / 7, -6 / 7]])
 _IMPULSES = (
     np.array([[[0.3, -1.1, 0.7], [-2.0, 0.4, 0.1], [0.05, 0.9, -1.6]]]) * np.array([1e-3, 1, -30])[:, None, None]
@@ -210,7 +209,7 @@ def _on_moments(rules: Rules, probe: _Probe, rows: Array) -> Rules:
     edges = _edge(margin, samples[changes + ~allowed[changes]], samples[changes + allowed[changes]]).tolist()
     edges = [reference.first - 1] * (not allowed[0]) + edges + [reference.last + 1] * (not allowed[-1])
     for begin, end in zip(edges[::2], edges[1::2]):
-        rules = rules.without(begin - _CLEARANCE_RAD, end + _CLEARANCE_RAD)
+        rules = rules.clear_of(begin, end)
     return rules
 
 

@@ -1,1 +1,1 @@
-"""The result: a plan, its replay and its table."""
+"""The result: a plan, its replay, its tables and its timeline."""

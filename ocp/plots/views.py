@@ -31,6 +31,7 @@ class Views:
         for panel, (across, up) in zip(self.planes, PLANES):
             panel.set(xlabel=names[across], ylabel=names[up])
             panel.set_aspect("equal", adjustable="datalim")
+            panel.locator_params(axis="x", nbins=6)
         self.draw(np.zeros((1, 3)), marker="+", color="black", linestyle="", markersize=9, label="chief", zorder=4)
 
     @classmethod

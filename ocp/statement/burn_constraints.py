@@ -43,6 +43,10 @@ class Rules:
         pieces = [((low, min(high, begin)), (max(low, end), high)) for low, high in self.intervals]
         return replace(self, intervals=tuple((low, high) for pair in pieces for low, high in pair if low <= high))
 
+    def clear_of(self, begin: float, end: float) -> "Rules":
+        """The same, with no burn at those two either."""
+        return self.without(begin - _CLEARANCE_RAD, end + _CLEARANCE_RAD)
+
 
 class BurnBound(BuiltIn):
     """A constraint that is a bound on the burns' variables. Its expression only reports the margin."""
@@ -197,7 +201,7 @@ class NoBurn(_Timing):
                 begin, end = begin % math.tau, begin % math.tau + min(end - begin, math.tau)
                 shifts = math.tau * np.arange(reference.first // math.tau - 2, reference.last // math.tau + 2)
             for shift in shifts:
-                rules = rules.without(begin + shift - _CLEARANCE_RAD, end + shift + _CLEARANCE_RAD)
+                rules = rules.clear_of(begin + shift, end + shift)
         return rules
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
