@@ -10,14 +10,13 @@ import numpy as np
 import ocp
 from benchmarks.baselines import scipy_flight
 from benchmarks.random_problems import draw
+from benchmarks.timing import percentiles
 from models.frames import eci_to_relative
 from ocp.plans.assembly import aim
 from ocp.plans.replay import fly_again
 from ocp.statement.orbit import gravity_of
-from problems.reproduce.markdown import table
 
 _LINEAR_SEPARATION_M = 5e3
-_LEVELS = (0, 5, 50, 95, 99, 100)
 
 
 @dataclass(frozen=True)
@@ -78,9 +77,6 @@ def run(count: int = 1000) -> str:
         "Burns": [each.burns for each in solved],
         "Time to solve and refine, with any building of graphs [s]": [each.seconds for each in solved],
     }
-    rows = [
-        [name, *(f"{value:.2g}" for value in np.nanpercentile(values, _LEVELS))] for name, values in columns.items()
-    ]
     arriving = sum(each.arrives for each in solved)
     failures = [
         f"- seed {each.seed}: {each.status}, {each.miss_mm:.3g} mm, {each.miss_mm_s:.3g} mm/s"
@@ -88,4 +84,4 @@ def run(count: int = 1000) -> str:
         if not (each.status == "solved" and each.arrives)
     ]
     heading = f"{arriving} of {count} are solved and arrive; {len(solved) - arriving} are wrongly called solved."
-    return "\n\n".join([heading, table(["Percentile", *map(str, _LEVELS)], rows), *failures])
+    return "\n\n".join([heading, percentiles(columns), *failures])

@@ -9,9 +9,8 @@ import numpy as np
 
 import ocp
 from benchmarks.constrained_problems import Draw, burns_of, draw
-from problems.reproduce.markdown import table
+from benchmarks.timing import percentiles
 
-_LEVELS = (0, 5, 50, 95, 99, 100)
 _COMPARED_EVERY = 3
 
 
@@ -90,10 +89,7 @@ def run(count: int = 300) -> str:
         "Burns": [each.burns for each in outcomes],
         "`solve(N)` against its row of `compare` [%]": [each.row_difference for each in outcomes],
     }
-    rows = [
-        [name, *(f"{value:.2g}" for value in np.nanpercentile(values, _LEVELS))] for name, values in columns.items()
-    ]
     faults = [f"- seed {each.seed} ({each.names}): {fault}" for each in outcomes for fault in each.faults]
     wrong = sum(any(fault.startswith("wrongly") for fault in each.faults) for each in outcomes)
     heading = f"{sum(each.solved for each in outcomes)} of {count} are solved; {wrong} wrongly."
-    return "\n\n".join([heading, table(["Percentile", *map(str, _LEVELS)], rows), "\n".join(faults)]).strip()
+    return "\n\n".join([heading, percentiles(columns), "\n".join(faults)]).strip()

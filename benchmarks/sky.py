@@ -11,10 +11,8 @@ import numpy as np
 
 import ocp
 from benchmarks.sky_judge import Judge
-from benchmarks.timing import Row, ratio_row, report, side_by_side
-from problems.reproduce.markdown import table
+from benchmarks.timing import Row, percentiles, ratio_row, report, side_by_side
 
-_LEVELS = (0, 5, 50, 95, 99, 100)
 _AIR = {"density_kg_m3": 6.967e-13, "altitude_km": 500, "scale_height_km": 63.822}
 
 
@@ -80,14 +78,10 @@ def run_campaign(count: int = 200) -> str:
     with ProcessPoolExecutor() as pool:
         faults, values = zip(*pool.map(attempt, range(count)))
     names = "Miss in SciPy's flight, at most [mm]", "Gap to the bound [%]", "Burns", "Time to solve and refine [s]"
-    rows = [
-        [name, *(f"{each:.2g}" for each in np.nanpercentile(own, _LEVELS))]
-        for name, own in zip(names, np.transpose(values))
-    ]
     wrong = sum(fault.startswith("wrongly") for fault in faults)
     heading = f"{faults.count('')} of {count} are solved and arrive; {wrong} are wrongly called solved."
     listed = "\n".join(f"- seed {seed}: {fault}" for seed, fault in enumerate(faults) if fault)
-    return "\n\n".join([heading, table(["Percentile", *map(str, _LEVELS)], rows), listed]).strip()
+    return "\n\n".join([heading, percentiles(dict(zip(names, np.transpose(values)))), listed]).strip()
 
 
 def _against_brahe(degree: int) -> Row:

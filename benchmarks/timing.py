@@ -5,12 +5,15 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from problems.reproduce.markdown import table
 
 Row = tuple[str, str, str, str]
+_LEVELS = (0, 5, 50, 95, 99, 100)
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -51,3 +54,9 @@ def in_new_process(code: str) -> tuple[Any, float]:
     output = subprocess.run([sys.executable, "-c", code + ending], check=True, capture_output=True, text=True).stdout
     result, peak = json.loads(output.splitlines()[-1])
     return result, peak
+
+
+def percentiles(columns: Mapping[str, Any]) -> str:
+    """A table with a row for each named list of values."""
+    rows = [[name, *(f"{each:.2g}" for each in np.nanpercentile(values, _LEVELS))] for name, values in columns.items()]
+    return table(["Percentile", *map(str, _LEVELS)], rows)

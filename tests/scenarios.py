@@ -23,6 +23,10 @@ def at_rest(*position):
 HOP = ocp.Problem(LEO, at_rest(0, -300, 0), at_rest(0, 300, 0))
 
 
+def state_of(orbit):
+    return np.array(orbit.position_m + orbit.velocity_m_s)
+
+
 def write(path, text):
     path = Path(path)
     path.write_text(text, encoding="utf-8")

@@ -7,6 +7,7 @@ import numpy as np
 from models.formula import Array
 from ocp.evaluation.linearisation import Linearisation, roughly
 from ocp.evaluation.planes import Planes, Tangents
+from ocp.evaluation.rows import unmet_by
 from ocp.evaluation.scan import Scan
 from ocp.evaluation.values import Values
 from ocp.flights.burns import lengths
@@ -93,7 +94,7 @@ def path_detours(linear: Linearisation, shuffle: np.random.Generator | None = No
 def detours(linear: Linearisation) -> Iterator[Linearisation]:
     """The `path_detours`, and the burns pushed each way if they break a curved requirement at single moments."""
     yield from path_detours(linear)
-    unmet = np.where(linear.equal, np.abs(linear.rows.values), -linear.rows.values) > 1e-3 * linear.speed
+    unmet = unmet_by(linear.rows.values, linear.equal) > 1e-3 * linear.speed
     sources = set(np.compress(unmet[: linear.first_plane], linear.sources[: linear.first_plane]).tolist())
     if (curved := [index for index in sorted(sources) if _is_curved(linear, index)]) and len(linear.boxes):
         yield from filter(None, (_pushed(linear, side, curved) for side in _SIDES))

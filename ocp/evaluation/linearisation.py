@@ -14,7 +14,7 @@ import numpy as np
 from models.formula import Array, cached
 from models.secular import time_rate
 from ocp.evaluation.planes import Planes, bend_rows, renewed, retaken, rows_of
-from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows
+from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows, unmet_by
 from ocp.evaluation.values import FamilyKey, PartValues, Values
 from ocp.flights.burns import Burns
 from ocp.flights.grid import Boxes
@@ -277,7 +277,7 @@ class Linearisation:
         factors[: self.first_plane] = np.where(by_burns > 0, 1, 1 / np.where(total > 0, total, np.inf))[
             : self.first_plane
         ]
-        unmet = np.where(self.equal, np.abs(rows.values), -rows.values)
+        unmet = unmet_by(rows.values, self.equal)
         speed = max(self.burns.total or float((unmet * factors).max(initial=0)), self._least_speed)
         # A row that nothing changes is either met, or wholly unmet.
         factors = np.where(factors > 0, factors, speed / np.maximum(np.abs(rows.values), 1e-9))
@@ -298,9 +298,7 @@ class Linearisation:
     def violation_of(self, wanted: Callable[[Part], bool]) -> float:
         """The worst violation among some requirements, as a share of the typical delta-v."""
         chosen = np.array([wanted(each.part) for each in self.values.parts], dtype=bool)[self.sources]
-        return (
-            float(np.where(self.equal, np.abs(self.rows.values), -self.rows.values)[chosen].max(initial=0)) / self.speed
-        )
+        return float(unmet_by(self.rows.values, self.equal)[chosen].max(initial=0)) / self.speed
 
     def carried(self, multipliers: Array, shifts: Array | None) -> Kept:
         """The planes to keep for the next linearisation. See `Nodes.moved` for `shifts`."""

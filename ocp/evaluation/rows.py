@@ -6,9 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.formula import Array
+from ocp.flights.burns import ordered
 
 # A burn's entries among the direct unknowns. The free variables follow those of the last burn.
 ANOMALY, IMPULSE, SIZE, PER_BURN = 0, slice(1, 4), 4, 5
+
+
+def unmet_by(values: Array, equal: Array) -> Array:
+    """How far each row is from vanishing where `equal`, and otherwise from not being negative."""
+    return np.where(equal, np.abs(values), -values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,10 +87,10 @@ class Rows:
     def adjoints(self, multipliers: Array, owners: Array, anomalies: Array) -> Array:
         """For each place, the derivative of the weighted sum of the rows by the constants from there on."""
         order = np.lexsort((self.cuts, self.members))
-        keys = self.members[order] + 1j * self.cuts[order]
+        keys = ordered(self.members[order], self.cuts[order])
         sums = np.zeros((len(order) + 1, 6))
         np.cumsum((multipliers[self.rows, None] * self.slopes)[order], axis=0, out=sums[1:])
         return (
             sums[self.members[order].searchsorted(owners, side="right")]
-            - sums[keys.searchsorted(owners + 1j * anomalies)]
+            - sums[keys.searchsorted(ordered(owners, anomalies))]
         )

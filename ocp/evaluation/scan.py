@@ -7,7 +7,7 @@ import numpy as np
 
 from models.formula import Array, cached
 from ocp.evaluation.trace import Margins
-from ocp.flights.burns import SAME_MOMENT_RAD
+from ocp.flights.burns import SAME_MOMENT_RAD, ordered
 from ocp.flights.grid import PER_ORBIT, Clock
 from ocp.flights.model import Flight
 
@@ -93,7 +93,7 @@ class Family:
         inputs = np.zeros((len(paths), margins.width))
         moments, back = (self.members[paths].ravel(), cuts.repeat(count), anomalies.repeat(count)), slice(None)
         if len(self.spans) > 1 and len(paths) > 100:
-            keys = self.flight.burns.coasts(*moments[:2]) + 1j * moments[2]
+            keys = ordered(self.flight.burns.coasts(*moments[:2]), moments[2])
             _, distinct, back = np.unique(keys, return_index=True, return_inverse=True)  # type: ignore[assignment]
             moments = moments[0][distinct], moments[1][distinct], moments[2][distinct]
         states = self.flight.read("state", *moments)[back]
@@ -259,7 +259,7 @@ class Scan:
         samples, components = np.append(found[near], samples), np.append(components[near], sampled)
         if self._is_continuous:  # One node serves both sides of a burn.
             order = np.argsort(values, kind="stable")
-            keys = self._paths[samples] * low.shape[1] + components + 1j * anomalies
+            keys = ordered(self._paths[samples] * low.shape[1] + components, anomalies)
             single = order[np.unique(keys[order], return_index=True)[1]]
             samples, components, anomalies = samples[single], components[single], anomalies[single]
         return self._nodes(samples, components, anomalies)

@@ -18,7 +18,7 @@ from ocp.files.reading import digest_of
 from ocp.files.writing import PathLike, replacing, warn_of_leftovers, write_csv
 from ocp.plans.record import Record
 from ocp.plans.replay import fly_again
-from ocp.plans.report import burn_rows
+from ocp.plans.report import burn_columns, burn_rows
 from ocp.statement.deputy import deputy_label
 from ocp.statement.epochs import Epoch
 from ocp.statement.keys import Key, Table, si
@@ -27,7 +27,6 @@ from ocp.statement.problem import body_of
 
 _UNDATED = "2000-01-01T12:00:00"
 _OUR_FILES = ("chief.o[pe]m", "deputy-[0-9]*.o[pe]m", "burns.csv", "trajectory.csv")
-_BURN_COLUMNS = ["deputy", "burn", "time_s", "chief_true_anomaly_deg", *(f"delta_v_{axis}_m_s" for axis in "rtnxyz")]
 _STATE_COLUMNS = ["deputy", "coast", "time_s"] + [
     f"{axis}_{unit}" for axes in ("xyz", "rtn") for unit in ("m", "m_s") for axis in axes
 ]
@@ -141,8 +140,7 @@ def export(plan: Record, folder: PathLike, options: Options) -> list[Path]:
             if "oem" in formats:
                 _write_lines(path(f"{stem}.oem"), oem_lines(setting, shown, coasts[index]))
     if "csv" in formats:
-        fired = ["start_s", "duration_s", "propellant_kg"] * (plan.propellant_kg is not None)
-        columns = _BURN_COLUMNS + fired
+        columns = [name for name in burn_columns(plan) if name != "size_m_s"]  # The released file has none.
         write_csv(path("burns.csv"), columns, ([row[name] for name in columns] for row in burn_rows(plan)))
         state_rows = (
             [each.name, number, *row]

@@ -219,10 +219,9 @@ def _target_miss(attempt: Inspection, each: PartValues) -> tuple[float, str]:
 def _moment(attempt: Inspection, each: PartValues) -> str:
     """When a requirement is most broken, if it is about some moment."""
     found = [(attempt.margin(each), taken.anomalies[0]) for taken in each.taken if len(taken.anomalies) == 1][:1]
-    for path in each.trace.paths:
-        key = path.margins, path.after_failure
-        scan = attempt.scans[key]
-        own = scan.minima.paths == attempt.paths[key].index((each, path))
+    for family, number in attempt.paths_of(each):
+        scan = attempt.scans[family.margins, family.after_failure]
+        own = scan.minima.paths == number
         found += zip(scan.minimum_values[own], scan.minima.anomalies[own])
     return f" at t = {attempt.task.reference.time(min(found)[1]):.0f} s" if found else ""
 

@@ -13,7 +13,7 @@ from ocp.convex.step import TIE_BREAK
 from ocp.errors import InputError, NoPlanError
 from ocp.evaluation.inspection import in_truth, on_model
 from ocp.evaluation.linearisation import roughly
-from ocp.evaluation.rows import SIZE
+from ocp.evaluation.rows import SIZE, unmet_by
 from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
 from ocp.ladder.moves import Moves
@@ -190,7 +190,7 @@ class OpenProgram:
         """The plan for some values of the variables. Raises `NoPlanError` unless they meet the problem."""
         attempt = on_model(self._program.task, self._tidied(self._burns_at(x)))
         rows = self._rows(np.array(x, dtype=float).ravel()).full().ravel()
-        near = np.where(self._equal, np.abs(rows), -rows).max(initial=0) < _NEARLY_MET and math.isfinite(attempt.cost)
+        near = unmet_by(rows, self._equal).max(initial=0) < _NEARLY_MET and math.isfinite(attempt.cost)
         if not (near and (result := corrected(attempt, on_model)).is_met):
             miss, words = shortfalls(attempt) if math.isfinite(attempt.excess) else (None, "")
             raise NoPlanError("no plan: x does not solve the program" + f". It {words}" * bool(words), (), miss)

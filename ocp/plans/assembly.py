@@ -12,7 +12,7 @@ from ocp.flights.truth import TruthFlight
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
 from ocp.statement.environment import firing_of
 from ocp.statement.own_orbits import OnGoal
-from ocp.statement.placements import Placement, RelativeState, chosen
+from ocp.statement.placements import Placement, chosen, placed_at
 from ocp.statement.problem import Statement, fleet_of, inputs_of
 from ocp.statement.protocols import Part
 
@@ -28,8 +28,7 @@ def target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
     values = next(each for each in flown.requirements() if (each.member, each.part.role) == (index, "target"))
     stated = values.part.stated
     if isinstance(stated, OnGoal) and (goal := flown.task.goal):
-        state = eci_to_relative(flight.arrival[1], goal.flight.states(flight.end))
-        stated = RelativeState(position_m=state[:3], velocity_m_s=state[3:])
+        stated = placed_at(eci_to_relative(flight.arrival[1], goal.flight.states(flight.end)))
     if not isinstance(stated, Placement):
         return stated, Miss(0.0 - min(flown.margin(values), 0), None)
     target = chosen(stated, flown.burns.variables_of(index))

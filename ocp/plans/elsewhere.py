@@ -13,7 +13,7 @@ from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.keys import read_table
 from ocp.statement.orbit import Earth, Orbit, Window, frame_of
 from ocp.statement.own_orbits import state_at
-from ocp.statement.placements import Placement, RelativeState
+from ocp.statement.placements import Placement, placed_at
 from ocp.statement.problem import DEFAULT_NAME, Statement
 
 _PARTS = {
@@ -39,7 +39,7 @@ def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
     deputies = []
     for index, each in enumerate(plan.deputies):
         state = aim(flight, each.target if isinstance(each.target, Placement) else arrival_of(flight, index))
-        deputies.append(replace(each, target=RelativeState(position_m=state[:3], velocity_m_s=state[3:])))
+        deputies.append(replace(each, target=placed_at(state)))
     earth = Earth() if sky.get("environment") else problem.earth
     window = Window(duration_s=max(plan.final_time_s, flight.task.reference.end_time))
 

@@ -25,7 +25,7 @@ from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, DeputyPlan, Miss, Record, a
 from ocp.statement.environment import pushes_of
 from ocp.statement.orbit import Orbit
 from ocp.statement.own_orbits import about_the_chief
-from ocp.statement.placements import RelativeState
+from ocp.statement.placements import RelativeState, placed_at
 from ocp.statement.problem import Statement, fleet_of, task_of
 from ocp.statement.protocols import name_of, part_of
 from ocp.statement.reference import Reference
@@ -190,8 +190,7 @@ def miss_of(flight: TruthFlight) -> Miss:
 
 def arrival_of(flight: TruthFlight, member: int) -> RelativeState:
     """The state that a deputy has reached at the end."""
-    state = eci_to_relative(flight.chief.coast_states(0, flight.end), flight.final_state(member))
-    return RelativeState(position_m=state[:3], velocity_m_s=state[3:])
+    return placed_at(eci_to_relative(flight.chief.coast_states(0, flight.end), flight.final_state(member)))
 
 
 def evaluate(flight: TruthFlight, function: Any, member: int, parameters: Mapping[str, float]) -> Any:

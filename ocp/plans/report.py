@@ -26,7 +26,7 @@ RESULTS = (
     "miss_m_s",
     "reason",
 )
-_COMPONENTS = [f"delta_v_{axis}_m_s" for axis in "rtnxyz"]
+_OF_A_FIRING = ("start_s", "duration_s", "propellant_kg")
 _TELLING_GAP = 10  # A bound that leaves out what makes a plan dear can be next to nothing.
 
 
@@ -117,22 +117,24 @@ def sections_of(plan: Record) -> list[Section]:
     return [*sections, [facts]]
 
 
+def burn_columns(plan: Record) -> list[str]:
+    """The keys of `burn_rows`."""
+    components = (f"delta_v_{axis}_m_s" for axis in "rtnxyz")
+    fired = _OF_A_FIRING * (plan.propellant_kg is not None)
+    return ["deputy", "burn", "time_s", "chief_true_anomaly_deg", *components, "size_m_s", *fired]
+
+
 def burn_rows(plan: Record) -> list[dict[str, Any]]:
     """See `Plan.rows`."""
-    fired = ("start_s", "duration_s", "propellant_kg") * (plan.propellant_kg is not None)
-    return [
-        {
-            "deputy": each.name,
-            "burn": number,
-            "time_s": burn.time_s,
-            "chief_true_anomaly_deg": burn.chief_true_anomaly_deg,
-        }
-        | dict(zip(_COMPONENTS, (*burn.delta_v_rtn_m_s, *burn.delta_v_eci_m_s)))
-        | {"size_m_s": burn.size_m_s}
-        | {name: getattr(burn.firing, name, None) for name in fired}
-        for each in plan.deputies
-        for number, burn in enumerate(each.burns, 1)
-    ]
+    columns, rows = burn_columns(plan), []
+    for deputy in plan.deputies:
+        for number, burn in enumerate(deputy.burns, 1):
+            head = deputy.name, number, burn.time_s, burn.chief_true_anomaly_deg
+            fired = (getattr(burn.firing, name, None) for name in _OF_A_FIRING)
+            rows.append(
+                dict(zip(columns, (*head, *burn.delta_v_rtn_m_s, *burn.delta_v_eci_m_s, burn.size_m_s, *fired)))
+            )
+    return rows
 
 
 def outcome_of(plan: Record) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from models.truth.integrator import FlightError
 from ocp.convex.clarabel_program import ConeError, ConeProgram
 from ocp.evaluation.inspection import Inspection
 from ocp.evaluation.linearisation import Kept, Linearisation
-from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE
+from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE, unmet_by
 from ocp.flights.burns import Burns
 from ocp.program.ipopt import Answer
 from ocp.progress import checkpoint
@@ -93,7 +93,7 @@ def _least_change(current: Inspection, linear: Linearisation, jacobian: Array) -
         np.append(linear.equal, np.zeros(len(values) - rows, dtype=bool)),
         np.abs(slopes).max(axis=1, initial=0),
     )
-    violation = np.where(equal, np.abs(values), -values)[reach > 0].max(initial=0)
+    violation = unmet_by(values, equal)[reach > 0].max(initial=0)
     multipliers = np.zeros(len(values))
     if violation <= 0:
         return known, multipliers[:rows]

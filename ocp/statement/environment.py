@@ -8,7 +8,7 @@ from models.truth.push import STANDARD_GRAVITY, Push, Thruster
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.keys import Key, Table, read_table
-from ocp.statement.orbit import Earth
+from ocp.statement.orbit import Earth, Orbit
 
 _THRUST = Key("thrust", "n", "the thruster's force; left out, burns are impulses", positive=True)
 _ISP = Key("isp_s", "", "its specific impulse", positive=True)
@@ -87,6 +87,11 @@ class Spacecraft(Table):
     def _check(self) -> None:
         if self.thrust_n and not self.isp_s:
             raise InputError("isp_s", "is missing; a thruster needs its specific impulse")
+
+
+def weighed(stated: object) -> Spacecraft | None:
+    """A spacecraft of just the mass that an orbit states, if it is one and does."""
+    return Spacecraft(mass_kg=stated.mass_kg) if isinstance(stated, Orbit) and stated.mass_kg else None
 
 
 def thruster_of(spacecraft: Spacecraft | None) -> Thruster | None:

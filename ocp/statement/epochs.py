@@ -31,10 +31,10 @@ def split_system(text: str) -> tuple[str, str | None]:
     return (date, system) if system in TIME_SYSTEMS else (text, None)
 
 
-def has_zone(text: str) -> bool:
-    """Whether a date from `iso_date` ends in Z or in an offset from UTC."""
+def implied_system(text: str, otherwise: str) -> str:
+    """For a user's date from `iso_date`: UTC if it ends in Z or in an offset."""
     match = ISO.fullmatch(text.strip())
-    return match is not None and bool(match[9] or match[0][-1] in "Zz")
+    return "UTC" if match and (match[9] or match[0][-1] in "Zz") else otherwise
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ocp.statement.orbit import (
     resolve,
     with_origin,
 )
-from ocp.statement.placements import ARRIVAL_TOLERANCE_M, RelativeState
+from ocp.statement.placements import ARRIVAL_TOLERANCE_M, RelativeState, placed_at
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.reference import Reference
 from ocp.statement.task import Goal
@@ -92,4 +92,4 @@ def about_the_chief(time: float, orbit: Orbit, reference: Reference, name: str) 
         raise InputError("", f"the chief cannot be flown: {error}") from None
     if not math.isfinite(relative.sum()):
         raise InputError("", "is not an orbit near the chief's")
-    return RelativeState(position_m=relative[:3], velocity_m_s=relative[3:])
+    return placed_at(relative)

@@ -176,6 +176,11 @@ class RelativeState(Placement):
         return periodic.mean_elements(state, Anchor.of(anchor).longitude, body), state
 
 
+def placed_at(state: Array) -> RelativeState:
+    """The placement of an RTN position and velocity."""
+    return RelativeState(position_m=state[:3], velocity_m_s=state[3:])
+
+
 PLACEMENTS = (Formation, ElementDifferences, RelativeElements, RelativeState)
 
 

@@ -14,7 +14,7 @@ from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bound
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
 from ocp.statement.deputy import Deputy, checked_functions, expect
 from ocp.statement.doubts import warn_of_doubts
-from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of
+from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of, weighed
 from ocp.statement.firing_room import firing_room
 from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
@@ -154,13 +154,9 @@ def body_of(problem: Statement) -> Earth:
     return problem.earth if problem.environment is None else earth_of(problem.environment)
 
 
-def _weighed(start: Placement | Orbit) -> Spacecraft | None:
-    return Spacecraft(mass_kg=start.mass_kg) if isinstance(start, Orbit) and start.mass_kg else None
-
-
 def spacecraft_of(problem: Statement, deputy: Deputy) -> Spacecraft | None:
     """Its own, or the problem's, or just the mass that its start states."""
-    return deputy.spacecraft or problem.spacecraft or _weighed(deputy.start)
+    return deputy.spacecraft or problem.spacecraft or weighed(deputy.start)
 
 
 def orbits_of(problem: Statement) -> list[Orbit]:
@@ -177,7 +173,7 @@ def inputs_of(problem: Statement) -> tuple[str, ...]:
 def _reference_of(problem: Statement) -> Reference:
     """The chief, the window and the surroundings in numbers."""
     craft: dict[str | None, Any] = {each.name: spacecraft_of(problem, each) for each in fleet_of(problem)}
-    chief, craft = problem.chief, craft | {None: problem.chief_spacecraft or _weighed(problem.chief)}
+    chief, craft = problem.chief, craft | {None: problem.chief_spacecraft or weighed(problem.chief)}
     around = Surroundings(tuple(problem.forces), problem.environment, craft, epoch_of(chief), frame_of(chief))
     return Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
 

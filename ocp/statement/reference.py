@@ -19,7 +19,7 @@ from models.truth.integrator import Stepper
 from models.vectors import Anchor, Body, Classical
 from ocp import limits
 from ocp.errors import InputError, within
-from ocp.statement.epochs import Epoch, has_zone
+from ocp.statement.epochs import Epoch, implied_system
 from ocp.statement.keys import si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, resolve
 from ocp.statement.placements import Placement, locate
@@ -41,7 +41,7 @@ def _length_of(window: Window, epoch: Epoch | None) -> tuple[str, float]:
         return spelt(window, "duration"), si(window)["duration"]
     if epoch is None:
         raise InputError("window.end", "needs chief.epoch, which is the date of t = 0")
-    if (length := Epoch.parse(window.end, "UTC" if has_zone(window.end) else epoch.system, "window.end") - epoch) <= 0:
+    if (length := Epoch.parse(window.end, implied_system(window.end, epoch.system), "window.end") - epoch) <= 0:
         raise InputError("window.end", f"{window.end} is not after t = 0, which is {epoch}")
     return "end", length
 

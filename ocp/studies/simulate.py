@@ -11,7 +11,7 @@ from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.deputy import expect
-from ocp.statement.environment import Environment, Firing, Spacecraft, earth_of, pushes_of
+from ocp.statement.environment import Environment, Firing, Spacecraft, earth_of, pushes_of, weighed
 from ocp.statement.orbit import Earth, Orbit, epoch_of, frame_of, resolve
 from ocp.statement.surroundings import Surroundings
 
@@ -31,7 +31,7 @@ def fly(
     expect("firings", firings, Sequence, "a list of ocp.Firing")
     for each in firings:
         expect("firings", each, Firing, "a list of ocp.Firing")
-    spacecraft = spacecraft or (Spacecraft(mass_kg=orbit.mass_kg) if orbit.mass_kg else None)
+    spacecraft = spacecraft or weighed(orbit)
     if firings and spacecraft is None:
         raise InputError("spacecraft.mass_kg", "is missing; a firing needs the mass")
     around = Surroundings((), environment, {"": spacecraft}, epoch_of(orbit), frame_of(orbit))

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ocp.dates import TIME_SYSTEMS, iso_date
+from ocp.dates import iso_date
 from ocp.errors import InputError
-from ocp.statement.epochs import Epoch, has_zone
-from ocp.statement.keys import Key, find_key, read_table
+from ocp.statement.epochs import Epoch, implied_system
+from ocp.statement.keys import find_key, read_table
 from ocp.statement.orbit import Orbit, Origin, Track, with_origin
 
 _ADDED = ("mass", "ut1_minus_utc_s", "polar_motion")
-_SYSTEM = Key("time_system", "", "", str, choices=TIME_SYSTEMS)
+_SYSTEM = find_key("time_system", Orbit.KEYS)
 
 
 def with_keys(orbit: Orbit, added: Mapping[str, Any]) -> Orbit:
@@ -24,7 +24,7 @@ def with_keys(orbit: Orbit, added: Mapping[str, Any]) -> Orbit:
 def date_from(epoch: Any, time_system: str | None, files_own: str) -> Epoch:
     """A user's date, which is in the file's time system unless it says otherwise."""
     text = iso_date("epoch", epoch)
-    return Epoch.parse(text, _SYSTEM.clean("time_system", time_system or ("UTC" if has_zone(text) else files_own), ()))
+    return Epoch.parse(text, _SYSTEM.clean("time_system", time_system or implied_system(text, files_own), ()))
 
 
 def orbit_from(track: Track, first: Epoch, epoch: Any, time_system: str | None, checksum: str | None) -> Orbit:

@@ -80,6 +80,8 @@ def _rows_of(block: Block, system: str) -> tuple[list[Epoch], Array]:
 def _segment_of(block: Block) -> _Segment:
     setting = block.setting()
     system = setting["time_system"]
+    if "frame_epoch" in setting:  # With its own time system, since an orbit may be asked for in another
+        setting["frame_epoch"] = str(block.date("REF_FRAME_EPOCH", system))
     dates, states = _rows_of(block, system)
     start, stop = (
         block.date(keyword, system) if keyword in block.values else own
@@ -125,8 +127,6 @@ class _Ephemeris:
             message = f"{self.source}: its states are too far apart for {segment.method} interpolation at {epoch}"
             warnings.warn(f"{message}, which may be off by {metres(doubt)}", OcpWarning, stacklevel=4)
         keys: dict[str, Any] = {**segment.setting, "epoch": epoch.after(0), "time_system": epoch.system}
-        if "frame_epoch" in keys:
-            keys["frame_epoch"] = str(Epoch.parse(iso_date("", keys["frame_epoch"]), segment.origin.system))
         return with_keys(Orbit(position_km=state[:3], velocity_km_s=state[3:], **keys), self.orbit_keys)
 
 

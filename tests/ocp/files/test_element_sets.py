@@ -10,7 +10,7 @@ from sgp4.io import fix_checksum
 import ocp
 from tests import reference
 from tests.element_sets import CATALOGUE, LEAD, TRAIL, omm_text
-from tests.scenarios import assert_arrives, write
+from tests.scenarios import assert_arrives, state_of, write
 
 pytestmark = pytest.mark.filterwarnings("ignore:a TLE or OMM is good")
 
@@ -33,10 +33,6 @@ def sgp4_state(lines, *date):
 def start_of(problem):
     saved = problem.solve(refine=False).to_dict()
     return reference.relative(reference.state_of(saved["chief"]), reference.state_of(saved["deputies"][0]))
-
-
-def state_of(orbit):
-    return np.array(orbit.position_m + orbit.velocity_m_s)
 
 
 MOLNIYA = changed(LEAD, b8=" 63.4000", b26="7200000", b52=" 2.00600000")

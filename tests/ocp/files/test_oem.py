@@ -11,7 +11,7 @@ from astropy.time import Time
 import ocp
 from ocp import limits
 from tests import reference
-from tests.scenarios import STATION, at_rest, write
+from tests.scenarios import STATION, at_rest, state_of, write
 
 EPOCH = np.datetime64("2024-05-20T12:00:00", "ns")
 FLIGHT = reference.integrate(np.array(STATION.position_m + STATION.velocity_m_s, dtype=float), 0, 4000)
@@ -39,10 +39,6 @@ def ephemeris(path, *segments):
     return write(
         path, "CCSDS_OEM_VERS = 2.0\nCREATION_DATE = 2024-05-20T00:00:00\nORIGINATOR = test\n" + "".join(segments)
     )
-
-
-def state_of(orbit):
-    return np.array(orbit.position_m + orbit.velocity_m_s)
 
 
 @pytest.mark.parametrize("form", ["kvn", "xml"])
