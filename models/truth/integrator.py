@@ -1,5 +1,6 @@
 """Cowell's method with eighth-order steps whose length follows r^1.5, compiled as one CasADi graph."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Protocol
@@ -15,6 +16,9 @@ from models.vectors import Gravity
 Acceleration = Callable[[Expression, Expression, Expression], Expression]  # (time, position, velocity)
 
 _STEPS_PER_CALL = 16
+MOST_STEPS = 1_000_000  # For one coast. A thousand low orbits under the fullest field take under half of this.
+_SPARE_STEPS = 2000
+_SHORTEST_MEAN_STEP_RAD = 1e-3  # Of an orbit at the surface. No force that we model needs steps nearly so short.
 energy_of = Formula(energy, (6, 3))
 
 
@@ -79,6 +83,17 @@ def check_nodes(nodes: Array, earth: Gravity) -> Array:
     return nodes
 
 
+def check_progress(steps: int, start: float, now: float, earth: Gravity) -> None:
+    """Raise `FlightError` if a coast has taken far more steps than an orbit needs, or more than `MOST_STEPS`."""
+    turned_rad = abs(now - start) * math.sqrt(earth.mu / earth.radius**3)
+    allowed = min(_SPARE_STEPS + turned_rad / _SHORTEST_MEAN_STEP_RAD, MOST_STEPS)
+    if steps > allowed:
+        raise FlightError(
+            f"the simulator has reached only t = {now:.0f} s in {steps:,} steps; "
+            "a force is too strong or too abrupt for it, or the coast is too long"
+        )
+
+
 class Stepper(Protocol):
     """What flies one satellite. Only one that was made for a thruster takes a `Push`."""
 
@@ -116,6 +131,7 @@ class Integrator:
             chunks.append(steps[:, :7])
             if not steps[-1, 1:4] @ steps[-1, 1:4] > earth.radius**2 / 4:  # Steps would shrink without end.
                 break
+            check_progress(len(chunks) * _STEPS_PER_CALL, start, steps[-1, 0], earth)
         return check_nodes(np.concatenate(chunks), earth)
 
     def advance(self, nodes: Array, durations: Array, earth: Gravity, pushes: Array | None = None) -> Array:

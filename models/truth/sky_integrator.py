@@ -13,7 +13,16 @@ from models.frames import rtn_axes
 from models.truth import geopotential
 from models.truth.ephemeris import DAY_S, LONGEST_STEP_S, SPIN_RAD_S, TABLE_WIDTH, Ephemeris, Sky
 from models.truth.forces import drag
-from models.truth.integrator import Acceleration, check_nodes, energy_of, increment, restored, step_length, towards
+from models.truth.integrator import (
+    Acceleration,
+    check_nodes,
+    check_progress,
+    energy_of,
+    increment,
+    restored,
+    step_length,
+    towards,
+)
 from models.truth.push import PUSH_WIDTH, Push
 from models.truth.sky_forces import (
     MOON_MU,
@@ -143,6 +152,7 @@ class SkyIntegrator:
                     row[-TABLE_WIDTH:] = self._table(day)
                 row[:8] = self.kernels[0](packed)[0]
                 nodes.append(row[:7].tolist())
+                check_progress(len(nodes), start, time, earth)
         return check_nodes(np.array(nodes), earth)
 
     def advance(self, nodes: Array, durations: Array, earth: Gravity, pushes: Array | None = None) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from models.formula import Array, cached
 from models.secular import time_rate
+from ocp.evaluation.pins import Pin, beside_pins, without_free
 from ocp.evaluation.planes import Planes, bend_rows, renewed, retaken, rows_of
 from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows, unmet_by
 from ocp.evaluation.values import FamilyKey, PartValues, Values
@@ -132,6 +133,7 @@ class Linearisation:
 
     Paths get planes at their low points and at those `kept`; with `fixed`, only the kept ones, as they are
     but for any that are `following` their margins.
+    Nodes beside a pin are left out, unless `beside_pins_too`.
     `scaling` repeats that of another linearisation of the same task, as far as its rows are the same.
     """
 
@@ -142,6 +144,7 @@ class Linearisation:
         fixed: bool = False,
         scaling: Scaling | None = None,
         following: Mapping[FamilyKey, Array] | None = None,
+        beside_pins_too: bool = False,
     ) -> None:
         self.values, self.task, self.burns = values, values.task, values.burns
         scans = {} if fixed else values.scans
@@ -171,6 +174,9 @@ class Linearisation:
             old = (kept or {}).get(key)
             if not fixed:
                 self.planes[key], inputs = renewed(family, scans[key].low_points(self._levels(key)), old)
+                if not beside_pins_too:
+                    imposed = ~beside_pins(family, self.planes[key].nodes, self.pins, self.angle)
+                    self.planes[key], inputs = self.planes[key].take(imposed), inputs[imposed]
             elif old is not None:
                 self.planes[key], inputs = retaken(family, old, (following or {}).get(key, np.zeros(0)))
             if len(self.planes.get(key, ())):
@@ -196,6 +202,23 @@ class Linearisation:
         ]
         near.rows = replace(self.rows, values=np.concatenate(mixed) * self.scaling.factors)
         return near
+
+    @cached
+    def pins(self) -> list[Pin]:
+        """One for each requirement whose equalities all read one member at one moment."""
+        pins = []
+        for slopes in self.slopes.values():
+            part, trace = slopes.values.part, slopes.values.trace
+            if not trace.required_equal.any() or len(set(zip(slopes.members, slopes.cuts))) != 1:
+                continue
+            matrix = slopes.outputs[trace.required][trace.required_equal]
+            by_constants = matrix[:, self.width :].reshape(len(matrix), -1, 6).sum(axis=1)
+            fixed = without_free(matrix[:, self.free : self.width]) @ by_constants
+            name = "target" if part.role == "target" else part.name
+            cut = float(slopes.cuts[0])
+            projector = np.linalg.pinv(fixed, rcond=1e-7) @ fixed
+            pins.append(Pin(name, int(slopes.members[0]), min(cut, self.burns.end), cut, projector))
+        return pins
 
     @cached
     def time_rates(self) -> Array:

@@ -171,8 +171,8 @@ class Ladder:
         return rung
 
     def _polished(self, rung: Candidate) -> Candidate:
-        """IPOPT holds an obstacle by fixed planes, so a path that can still slide round one must do so here."""
-        if not (rung.feasible and rung.iterate and self._relaxation.has_obstacles and len(rung.burns) <= MODEST):
+        """IPOPT holds a path at fixed nodes, so a path that can still slide does so here."""
+        if not (rung.feasible and rung.iterate and self._moves.has_paths and len(rung.burns) <= MODEST):
             return rung
         # A symmetric way round can be a saddle, which a descent leaves only if it starts a little off it.
         burns, noise = rung.burns, np.random.default_rng(0).normal(0, _SHAKE, (len(rung.burns), 3))

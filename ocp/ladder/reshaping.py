@@ -8,6 +8,7 @@ import numpy as np
 from models.formula import Array
 from ocp.convex.any_count import NEGLIGIBLE
 from ocp.evaluation.linearisation import Linearisation
+from ocp.evaluation.pins import without_free
 from ocp.flights.burns import Burns, lengths
 from ocp.flights.grid import Boxes, Clock
 from ocp.statement.task import Task
@@ -86,15 +87,6 @@ def independent(burns: Burns, linear: Linearisation, multipliers: Array) -> Burn
         sizes > NEGLIGIBLE * burns.total
     )
     return pooled(fewer, np.unique(fewer.keys, return_inverse=True)[1]) if linear.task.by_components else fewer
-
-
-def without_free(free: Array) -> Array:
-    """The projector that removes whatever free variables with these columns can absorb."""
-    identity = np.eye(len(free))
-    if not free.size:
-        return identity
-    unit = free / np.maximum(np.linalg.norm(free, axis=0), 1e-300)
-    return identity - unit @ np.linalg.pinv(unit, rcond=1e-9)
 
 
 def squeezed(burns: Burns, count: int) -> Burns:

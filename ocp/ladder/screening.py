@@ -14,11 +14,11 @@ import numpy as np
 from models.formula import Array
 from ocp.convex.tables import Tables
 from ocp.evaluation.linearisation import Linearisation
+from ocp.evaluation.pins import without_free
 from ocp.evaluation.scan import Columns, Family
 from ocp.flights.burns import ARRIVAL, Burns, Free, lengths
 from ocp.flights.grid import PER_ORBIT, Boxes, Places
 from ocp.ladder.path_tables import PathTable
-from ocp.ladder.reshaping import without_free
 from ocp.progress import checkpoint
 
 _PAIRS_PER_ORBIT = 1500

@@ -17,12 +17,12 @@ from ocp.convex.clarabel_program import ConeError
 from ocp.convex.tables import optimum
 from ocp.errors import NoPlanError
 from ocp.evaluation.inspection import Inspection, on_model
-from ocp.evaluation.scan import Family, Scan
+from ocp.evaluation.pins import is_pinned
+from ocp.evaluation.scan import Scan
 from ocp.evaluation.values import PartValues, Values
 from ocp.flights.burns import ARRIVAL, Burns, lengths
 from ocp.flights.model import ModelFlight
 from ocp.ladder.moves import Candidate
-from ocp.ladder.reshaping import without_free
 from ocp.planner.chain import Chain
 from ocp.refinement.correction import corrected
 from ocp.statement.burn_constraints import bounded_by
@@ -46,31 +46,11 @@ def _names(task: Task, members: Array) -> str:
     return " and ".join(printable(task.members[member].name) for member in members)
 
 
-def _pins(flown: Inspection) -> Iterator[tuple[str, int, float, float, Array]]:
-    """For each equality at one moment: its name, member, anomaly and cut, and a projector onto what it fixes."""
-    linear = flown.linear
-    for slopes in linear.slopes.values():
-        each, equal = slopes.values, slopes.values.trace.required_equal
-        if equal.any() and len(set(zip(slopes.members, slopes.cuts))) == 1:
-            matrix = slopes.outputs[each.trace.required][equal]
-            matrix = without_free(matrix[:, linear.free : linear.width]) @ matrix[:, linear.width :].reshape(
-                len(matrix), -1, 6
-            ).sum(axis=1)
-            name, cut = "target" if each.part.role == "target" else each.part.name, float(slopes.cuts[0])
-            yield (
-                name,
-                int(slopes.members[0]),
-                min(cut, flown.burns.end),
-                cut,
-                np.linalg.pinv(matrix, rcond=1e-7) @ matrix,
-            )
-
-
 def _unavoidable(chain: Chain) -> Iterator[NoPlanError]:
     """Paths that are broken where no burn can help: before the first may fire, or where an equality fixes the state."""
     relaxation, reference = chain.relaxation, chain.task.reference
     flown = corrected(on_model(relaxation.tables.task, relaxation.on_tables.burns), on_model)
-    pins = [pin for pin in _pins(flown) if flown.is_met and not (chain.task.at_last_burn and pin[3] == ARRIVAL)]
+    pins = [pin for pin in flown.linear.pins if flown.is_met and not (chain.task.at_last_burn and pin.cut == ARRIVAL)]
     values, coasting = (
         Values(ModelFlight(relaxation.task, flown.burns), rough=True),
         ModelFlight(relaxation.task, Burns.none(reference.last)),
@@ -101,33 +81,14 @@ def _unavoidable(chain: Chain) -> Iterator[NoPlanError]:
                         yield NoPlanError(
                             f"no plan: {name} conflicts with {' and '.join(timing)}: {reason}", (name, *timing)
                         )
-            for pin, member, anomaly, cut, _ in pins:
-                if (
-                    member == members[0]
-                    and begin - 1e-8 <= anomaly <= end + 1e-8
-                    and _is_pinned(family, members, anomaly, cut, pins)
-                ):
-                    least = family.values(family.inputs(np.array([number]), np.array([cut]), np.array([anomaly])))[0]
+            for pin in pins:
+                if begin - 1e-8 <= pin.anomaly <= end + 1e-8 and is_pinned(family, number, pin, pins):
+                    inputs = family.inputs(np.array([number]), np.array([pin.cut]), np.array([pin.anomaly]))
+                    least = family.values(inputs)[0]
                     if (least < -tolerance).any():
                         broken = _amount(each, -least.min())
-                        message = f"no plan: {name} conflicts with the {pin}{whose}, which breaks it by {broken}"
-                        yield NoPlanError(message, (name, pin))
-
-
-def _is_pinned(
-    family: Family, members: Array, anomaly: float, cut: float, pins: list[tuple[str, int, float, float, Array]]
-) -> bool:
-    """Whether equalities fix all that a path reads of its members' states at a moment."""
-    slopes = family.flight.model.slopes("state", members, np.full(len(members), cut), np.full(len(members), anomaly))[0]
-    for slot, member in enumerate(members):
-        read = slopes[slot][family.margins.reads[6 * slot : 6 * slot + 6]]
-        if not any(
-            (lengths(read - read @ fixed) <= 0.01 * lengths(read)).all()
-            for _, owner, _, at, fixed in pins
-            if (owner, at) == (member, cut)
-        ):
-            return False
-    return True
+                        message = f"no plan: {name} conflicts with the {pin.name}{whose}, which breaks it by {broken}"
+                        yield NoPlanError(message, (name, pin.name))
 
 
 def _is_out_of_reach(chain: Chain, count: float) -> bool:

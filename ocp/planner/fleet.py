@@ -9,11 +9,11 @@ import numpy as np
 from models.formula import Array
 from ocp.convex.tables import Optimum, Tables
 from ocp.deadline import must_hurry
+from ocp.evaluation.pins import without_free
 from ocp.evaluation.recognition import reads_others
 from ocp.flights.burns import ARRIVAL, Burns, lengths
 from ocp.flights.grid import Boxes, Places
 from ocp.flights.model import ModelFlight, chief_arc, units
-from ocp.ladder.reshaping import without_free
 from ocp.progress import doing
 from ocp.statement.burn_constraints import bounded_by
 from ocp.statement.protocols import Part

@@ -131,7 +131,9 @@ class _Slopes:
 
     def at(self, current: Inspection, renew: bool) -> tuple[Linearisation, Array]:
         if self.linear is None or self._model_jacobian is None or renew or current.paths:
-            self.linear = Linearisation(current, self._kept, scaling=self.linear.scaling if self.linear else None)
+            self.linear = Linearisation(
+                current, self._kept, scaling=self.linear.scaling if self.linear else None, beside_pins_too=True
+            )
             self._model_jacobian = self.linear.jacobian(self.linear.rows)
         else:
             self.linear = self.linear.revalued(current)

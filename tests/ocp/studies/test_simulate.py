@@ -8,7 +8,7 @@ import ocp
 from models.formula import Formula
 from models.truth.sky_forces import standard_density
 from tests import reference
-from tests.scenarios import LEO
+from tests.scenarios import LEO, ROOT, write
 
 CASES = json.loads((reference.DATA / "sky_propagation.json").read_text())["cases"]
 STATE = np.array(CASES[2]["chief"]["state"])
@@ -98,3 +98,11 @@ def firing(**changes):
 def test_refusals(arguments, words):
     with pytest.raises(ocp.InputError, match=words):
         ocp.fly(**{"orbit": LEO, "times_s": [100]} | arguments)
+
+
+def test_a_force_that_stalls_the_steps_is_refused(tmp_path):
+    """With a scale height of 100 m, the air flings the deputy about, and time hardly advances."""
+    saved = json.loads((ROOT / "tests/data/format_2/firings.json").read_text())
+    saved["scenario"]["environment"]["atmosphere"]["scale_height_km"] = 0.1
+    with pytest.raises(ocp.InputError, match=r"has reached only t = \d+ s in [\d,]+ steps"):
+        ocp.load_plan(write(tmp_path / "plan.json", json.dumps(saved)))
