@@ -1,4 +1,12 @@
-"""Accelerations of the truth simulator, as CasADi expressions in ECI."""
+"""Accelerations of the truth simulator, as CasADi expressions in ECI.
+
+With r the distance from the centre, z the height over the equator and w the Earth's spin:
+
+    U       = -(mu / r) (1 - J2 (R / r)^2 (3 z^2 / r^2 - 1) / 2)
+    gravity = -grad U
+    energy  = |velocity|^2 / 2 + U
+    drag    = -density (Cd A / m) |u| u / 2,   where u = velocity - w x position
+"""
 
 import casadi as ca
 
@@ -14,16 +22,19 @@ def gravity(position: Expression, earth: Expression) -> Expression:
     inverse_squared = 1 / ca.sumsqr(position)
     central = -mu * inverse_squared * ca.sqrt(inverse_squared)
     oblate = 1.5 * j2 * radius**2 * inverse_squared * central
-    shared = central + oblate * (1 - 5 * position[2] ** 2 * inverse_squared)
+    z = position[2]
+    shared = central + oblate * (1 - 5 * z**2 * inverse_squared)
     return position * ca.vertcat(shared, shared, shared + 2 * oblate)
 
 
 def energy(state: Expression, earth: Expression) -> Expression:
     """The energy per unit mass that `gravity` conserves."""
     mu, radius, j2 = Gravity.of(earth)
-    inverse_squared = 1 / ca.sumsqr(state[:3])
-    oblate = j2 * radius**2 * inverse_squared * (3 * state[2] ** 2 * inverse_squared - 1) / 2
-    return ca.sumsqr(state[3:]) / 2 - mu * ca.sqrt(inverse_squared) * (1 - oblate)
+    position, velocity = ca.vertsplit(state, 3)
+    z = position[2]
+    inverse_squared = 1 / ca.sumsqr(position)
+    oblate = j2 * radius**2 * inverse_squared * (3 * z**2 * inverse_squared - 1) / 2
+    return ca.sumsqr(velocity) / 2 - mu * ca.sqrt(inverse_squared) * (1 - oblate)
 
 
 def drag(

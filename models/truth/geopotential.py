@@ -1,4 +1,11 @@
-"""The Earth's gravity field beyond the point mass: EGM2008, in Earth-fixed axes."""
+"""The Earth's gravity field beyond the point mass: EGM2008, in Earth-fixed axes.
+
+The acceleration is the gradient of the potential
+
+    V = (mu / r) sum_n (R / r)^n sum_m P[n, m](sin lat) (C[n, m] cos(m lon) + S[n, m] sin(m lon))
+
+over degrees n from 2 and orders m from 0 to n, where P, C and S are fully normalised.
+"""
 
 import math
 from functools import cache
@@ -7,19 +14,21 @@ from importlib import resources
 import casadi as ca
 import numpy as np
 
-from models.formula import Array
+from models.formula import Array, Expression
 
-MU, RADIUS = 3.986004415e14, 6378136.3
-J2 = math.sqrt(5) * 0.000484165143790815
-MOST_DEGREE = 70
+MU = 3.986004415e14  # In m^3/s^2
+RADIUS = 6378136.3  # In m
+J2 = math.sqrt(5) * 0.000484165143790815  # From the normalised C[2, 0]
+MOST_DEGREE = 70  # Where egm2008.csv ends
 
 
 @cache
 def _coefficients() -> Array:
     """Fully normalised C and S, by degree and order."""
-    rows = np.loadtxt(resources.files("models.truth").joinpath("egm2008.csv").read_text().splitlines(), delimiter=",")
+    lines = resources.files("models.truth").joinpath("egm2008.csv").read_text().splitlines()
+    degrees, orders, cosines, sines = np.loadtxt(lines, delimiter=",", unpack=True)
     table = np.zeros((2, MOST_DEGREE + 1, MOST_DEGREE + 1))
-    table[:, rows[:, 0].astype(int), rows[:, 1].astype(int)] = rows[:, 2:].T
+    table[:, degrees.astype(int), orders.astype(int)] = cosines, sines
     return table
 
 
@@ -28,35 +37,67 @@ def _recurrence(degree: int) -> tuple[Array, Array]:
 
     A is the normalised Legendre function of u over the m-th power of the cosine (Holmes and Featherstone 2002).
     """
-    scales, factors = np.zeros((2, degree + 1, degree + 1))
+    scales = np.zeros((degree + 1, degree + 1))
+    factors = np.zeros((degree + 1, degree + 1))
     scales[0, 0] = 1
     for n in range(1, degree + 1):
         m = np.arange(n)
         scales[n, :n] = scales[n - 1, :n] * np.sqrt((4 * n**2 - 1) / (n**2 - m**2))
-        scales[n, n] = scales[n - 1, n - 1] * math.sqrt((2 * n + 1) / (2 * n) * (2 if n == 1 else 1))
+        diagonal_ratio_squared = (2 * n + 1) / (2 * n)
+        if n == 1:  # Order 0 is normalised without the factor of 2 that every other order has.
+            diagonal_ratio_squared *= 2
+        scales[n, n] = scales[n - 1, n - 1] * math.sqrt(diagonal_ratio_squared)
         factors[n, :n] = ((n - 1) ** 2 - m**2) / ((2 * n - 1) * (2 * n - 3))
     return scales, factors
+
+
+def _padded(column: Expression, length: int) -> Expression:
+    return ca.vertcat(column, ca.SX.zeros(length - column.numel()))
+
+
+def _sums_over_degree(
+    degree: int, order: int, z: Expression, ratio_squared: Expression
+) -> tuple[Expression, Expression]:
+    """For each order m, the sums over n of C[n, m] and of S[n, m], each times (R / r)^(n - m) A[n, m].
+
+    `z` is (R / r) sin lat, and `ratio_squared` is (R / r)^2. A row holds (R / r)^(n - m) Q[n, m] for one degree.
+    """
+    scales, factors = _recurrence(degree)
+    cosines, sines = _coefficients()[:, : degree + 1, : degree + 1] * scales
+    previous_row = ca.SX.zeros(0)
+    row = ca.SX.ones(1)
+    cosine_sums = ca.SX.zeros(1)
+    sine_sums = ca.SX.zeros(1)
+    for n in range(1, degree + 1):
+        width = row.numel()
+        next_row = z * row - ca.DM(factors[n, :width]) * (ratio_squared * _padded(previous_row, width))
+        if n <= order:
+            next_row = ca.vertcat(next_row, 1)  # Q[n, n]
+        previous_row = row
+        row = next_row
+
+        orders = row.numel()
+        cosine_sums = _padded(cosine_sums, orders) + ca.DM(cosines[n, :orders]) * row
+        sine_sums = _padded(sine_sums, orders) + ca.DM(sines[n, :orders]) * row
+    return cosine_sums, sine_sums
 
 
 @cache
 def field(degree: int, order: int) -> ca.Function:
     """Position -> acceleration. The potential is a polynomial in R x / r^2, so the poles are no special case."""
-    position, (scales, factors) = ca.SX.sym("position", 3), _recurrence(degree)
-    cosines, sines = _coefficients()[:, : degree + 1, : degree + 1] * scales
+    position = ca.SX.sym("position", 3)
     inverse_squared = 1 / ca.sumsqr(position)
-    (x, y, z), squared = ca.vertsplit(position * (RADIUS * inverse_squared)), RADIUS**2 * inverse_squared
-    older, old, sums = ca.SX.zeros(0), ca.SX.ones(1), [ca.SX.zeros(1), ca.SX.zeros(1)]
-    for n in range(1, degree + 1):
-        width = min(n, order + 1)
-        lower = ca.vertcat(older, ca.SX.zeros(width - older.numel()))
-        older, old = old, z * old - ca.DM(factors[n, :width]) * (squared * lower)
-        old = ca.vertcat(old, ca.SX.ones(int(n <= order)))
-        grown = ca.SX.zeros(old.numel() - width)
-        sums = [
-            ca.vertcat(own, grown) + ca.DM(each[n, : old.numel()]) * old for own, each in zip(sums, (cosines, sines))
-        ]
-    real, imaginary = 0, 0  # Horner's rule for the sum over m of (C - i S) (x + i y)^m
-    for cosine, sine in reversed(list(zip(*map(ca.vertsplit, sums)))):
-        real, imaginary = real * x - imaginary * y + cosine, real * y + imaginary * x - sine
+    x, y, z = ca.vertsplit(position * (RADIUS * inverse_squared))
+    cosine_sums, sine_sums = _sums_over_degree(degree, order, z, RADIUS**2 * inverse_squared)
+
+    # Horner's rule for the sum over m of (C - i S) (x + i y)^m
+    real = 0
+    imaginary = 0
+    for m in reversed(range(cosine_sums.numel())):
+        next_real = real * x - imaginary * y + cosine_sums[m]
+        imaginary = real * y + imaginary * x - sine_sums[m]
+        real = next_real
+
     potential = MU * ca.sqrt(inverse_squared) * real
-    return ca.Function("field", [position], [ca.densify(ca.gradient(potential, position))], {"never_inline": True})
+    acceleration = ca.densify(ca.gradient(potential, position))
+    return ca.Function("field", [position], [acceleration], {"never_inline": True})

@@ -1,4 +1,12 @@
-"""The eighth-order Runge-Kutta tableau of Dormand and Prince (Hairer, Norsett and Wanner, DOP853)."""
+"""The eighth-order Runge-Kutta tableau of Dormand and Prince (Hairer, Norsett and Wanner, DOP853).
+
+For y' = f(t, y) and a step h, with c[i] the sum of STAGES[i]:
+
+    k[i]     = f(t + c[i] h, y + h sum_j STAGES[i][j] k[j])
+    y(t + h) = y + h sum_i WEIGHTS[i] k[i]
+"""
+
+ORDER = 8
 
 # fmt: off
 STAGES: tuple[tuple[float, ...], ...] = (
