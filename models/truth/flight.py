@@ -1,4 +1,8 @@
-"""One satellite flown through its burns, and its state at any time."""
+"""One satellite flown through its burns, and its state at any time.
+
+A flight is a chain of coasts, and each coast is the integrator's nodes. An impulse changes the velocity between two
+coasts; a thruster fires at the beginning of one. The state at any other time is one step on from the node before it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,11 +13,30 @@ from numpy.typing import ArrayLike
 
 from models.formula import Array
 from models.frames import kick, rtn_axes
-from models.truth.integrator import Stepper, gravity_integrator
+from models.truth.integrator import Node, Stepper, gravity_integrator
 from models.truth.push import Push, Thruster
 from models.vectors import Gravity
 
 Kick = Callable[[Array, Array], Array]  # (ECI state, RTN impulse) -> ECI state
+
+_OVERRUN_S = 1.0  # So little past a coast's end is reached in one step, with no new nodes.
+_ALONG_TRACK = (0.0, 1.0, 0.0)  # In RTN. A firing of no size still needs a direction.
+
+
+def _last_state(coast: Array) -> Array:
+    return Node(coast[-1]).state
+
+
+def _nodes_before(coasts: list[Array], fired: Array, times: Array) -> Array:
+    """For each time, the last node of coast `fired` that is not after it, or else that coast's first."""
+    nodes = np.concatenate(coasts)
+    lengths = [len(coast) for coast in coasts]
+    coast_of_node = np.arange(len(coasts)).repeat(lengths)
+    first_of_coast = np.array([0, *lengths]).cumsum()
+    # Complex numbers sort by their real part and then their imaginary one, so one search serves all coasts.
+    keys = coast_of_node + 1j * Node(nodes).time_s
+    before = keys.searchsorted(fired + 1j * times, side="right") - 1
+    return nodes[np.maximum(before, first_of_coast[fired])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +55,13 @@ class Flight:
     @property
     def final_state(self) -> Array:
         """The ECI state at the end, after every burn."""
-        return self.coasts[-1][-1, 1:]
+        return _last_state(self.coasts[-1])
 
     def states(self, times: ArrayLike) -> Array:
         """ECI states; at the time of a burn, the state just after it."""
-        burns = [coast[0, 0] for coast in self.coasts[1:]]
-        return self.coast_states(np.searchsorted(burns, times, side="right"), times)
+        burn_times = np.array([Node(coast[0]).time_s for coast in self.coasts[1:]])
+        fired = burn_times.searchsorted(np.asarray(times), side="right")
+        return self.coast_states(fired, times)
 
     def coast_states(self, fired: ArrayLike, times: ArrayLike) -> Array:
         """ECI states if only the first `fired` burns happen, from the last of those on. Both may be arrays.
@@ -45,38 +69,51 @@ class Flight:
         Each is one step from the node before it, which is as accurate as the flight itself.
         """
         times = np.asarray(times, dtype=float)
-        if np.isscalar(fired) and times.max(initial=0) <= (nodes := self.coasts[fired])[-1, 0]:  # type: ignore[call-overload]
-            return self._step(nodes[np.maximum(nodes[:, 0].searchsorted(times, side="right") - 1, 0)], times, fired)
+        if isinstance(fired, int | np.integer):  # Times within one coast are the usual case, and the quickest.
+            coast = self.coasts[fired]
+            node_times = Node(coast).time_s
+            if times.max(initial=0) <= node_times[-1]:
+                before = node_times.searchsorted(times, side="right") - 1
+                return self._step(coast[np.maximum(before, 0)], times, fired)
         fired = np.broadcast_to(fired, times.shape)
-        coasts = [self._onward.get(count, coast) for count, coast in enumerate(self.coasts)]
-        ends = np.array([coast[-1, 0] for coast in coasts])
-        for count in set(fired[times > ends[fired] + 1.0].tolist()):
-            last, until = coasts[count][-1], float(times[fired == count].max())
-            onward = self.integrator.coast(last[1:], last[0], until, self.earth, self._push(count))
-            coasts[count] = self._onward[count] = np.concatenate((coasts[count], onward[1:]))
-        nodes, lengths = np.concatenate(coasts), [len(coast) for coast in coasts]
-        order = np.repeat(np.arange(len(coasts)), lengths) + 1j * nodes[:, 0]  # By coast, then by time
-        first = np.cumsum([0, *lengths])[fired]
-        return self._step(
-            nodes[np.maximum(order.searchsorted(fired + 1j * times, side="right") - 1, first)], times, fired
-        )
-
-    def _push(self, fired: Any) -> Array | None:
-        return None if self.pushes is None else self.pushes[fired]
-
-    def _step(self, previous: Array, times: Array, fired: Any) -> Array:
-        nodes, steps = previous.reshape(-1, 7), (times - previous[..., 0]).ravel()
-        return self.integrator.advance(nodes, steps, self.earth, self._push(np.ravel(fired))).reshape(*times.shape, 6)
+        coasts = self._coasts_reaching(fired, times)
+        return self._step(_nodes_before(coasts, fired, times), times, fired)
 
     def firings(self) -> list[Push]:
         """Empty for impulses."""
-        return [] if self.pushes is None else [Push(*row) for row in self.pushes[1:].tolist()]
+        if self.pushes is None:
+            return []
+        return [Push(*row) for row in self.pushes[1:].tolist()]
 
     def states_before(self, times: Array) -> Array:
         """The state at each burn's time, had that burn not been made."""
         if self.pushes is None:
-            return np.array([coast[-1, 1:] for coast in self.coasts[:-1]]).reshape(-1, 6)
+            return np.array([_last_state(coast) for coast in self.coasts[:-1]]).reshape(-1, 6)
         return self.coast_states(np.arange(len(times)), times)
+
+    def _coasts_reaching(self, fired: Array, times: Array) -> list[Array]:
+        """All coasts, each flown on as far as the times that are asked of it."""
+        coasts = [self._onward.get(count, coast) for count, coast in enumerate(self.coasts)]
+        ends = Node(np.array([coast[-1] for coast in coasts])).time_s
+        beyond = times > ends[fired] + _OVERRUN_S
+        for count in set(fired[beyond].tolist()):
+            last = Node(coasts[count][-1])
+            until = float(times[fired == count].max())
+            push = None if self.pushes is None else self.pushes[count]
+            onward = self.integrator.coast(last.state, last.time_s, until, self.earth, push)
+            coasts[count] = np.concatenate((coasts[count], onward[1:]))
+            self._onward[count] = coasts[count]
+        return coasts
+
+    def _step(self, previous: Array, times: Array, fired: Any) -> Array:
+        """The states at `times`, each one step on from its node in `previous`."""
+        nodes = previous.reshape(-1, Node.WIDTH)
+        durations = times.ravel() - Node(nodes).time_s
+        pushes = None
+        if self.pushes is not None:
+            pushes = self.pushes[np.ravel(fired)]
+        states = self.integrator.advance(nodes, durations, self.earth, pushes)
+        return states.reshape(*times.shape, 6)
 
 
 def fly(
@@ -89,11 +126,15 @@ def fly(
     apply_burn: Kick = kick,
 ) -> Flight:
     """Fly an ECI state from t = 0 to `end`, with RTN impulses at ordered times."""
-    integrator, earth = integrator or gravity_integrator(), Gravity(*earth)
-    coasts, now = [], 0.0
+    integrator = integrator or gravity_integrator()
+    earth = Gravity(*earth)
+    coasts = []
+    now = 0.0
     for time, impulse in zip(burn_times, impulses, strict=True):
-        coasts.append(integrator.coast(state, now, time, earth))
-        state, now = apply_burn(coasts[-1][-1, 1:], impulse), time
+        coast = integrator.coast(state, now, time, earth)
+        coasts.append(coast)
+        state = apply_burn(_last_state(coast), impulse)
+        now = time
     coasts.append(integrator.coast(state, now, end, earth))
     return Flight(tuple(coasts), earth, integrator)
 
@@ -102,10 +143,14 @@ def fly_pushes(
     state: Array, end: float, earth: Gravity, integrator: Stepper, mass: float, pushes: Sequence[Push]
 ) -> Flight:
     """Fly an ECI state from t = 0 to `end`, through ordered firings."""
-    rows, coasts = np.array([Push(mass), *pushes], dtype=float), []
-    for row, until in zip(rows, [*(push.start for push in pushes), end]):
-        coasts.append(integrator.coast(state, Push(*row).start, until, earth, row))
-        state = coasts[-1][-1, 1:]
+    idle = Push(mass)  # The first coast has no firing.
+    rows = np.array([idle, *pushes], dtype=float)
+    coast_ends = [*(push.start for push in pushes), end]
+    coasts = []
+    for row, until in zip(rows, coast_ends):
+        coast = integrator.coast(state, Push(*row).start, until, earth, row)
+        coasts.append(coast)
+        state = _last_state(coast)
     return Flight(tuple(coasts), earth, integrator, rows)
 
 
@@ -113,16 +158,27 @@ def fly_thruster(
     state: Array, end: float, earth: Gravity, integrator: Stepper, thruster: Thruster, times: Array, impulses: Array
 ) -> Flight:
     """Fly each RTN impulse as a firing of the same delta-v, centred on its time as far as there is room."""
-    pushes, coasts = [last := Push(thruster.mass)], []
+    previous = Push(thruster.mass)  # The first coast has no firing.
+    pushes = [previous]
+    coasts = []
     for time, impulse in zip(times, impulses, strict=True):
-        size, mass = float(np.linalg.norm(impulse)), last.mass - last.propellant
-        duration, direction = thruster.duration(mass, size), impulse / size if size else np.eye(3)[1]
-        start = max(min(time - duration / 2, end - duration), last.start + last.duration)
-        coasts.append(integrator.coast(state, last.start, start, earth, np.array(last)))
-        state = coasts[-1][-1, 1:]
+        delta_v = float(np.linalg.norm(impulse))
+        mass = previous.mass - previous.propellant
+        duration = thruster.duration(mass, delta_v)
+        start = min(time - duration / 2, end - duration)
+        start = max(start, previous.end)
+
+        coast = integrator.coast(state, previous.start, start, earth, np.array(previous))
+        coasts.append(coast)
+        state = _last_state(coast)
+
+        direction = impulse / delta_v if delta_v else np.array(_ALONG_TRACK)
         if not thruster.in_rtn:
-            direction = direction @ rtn_axes(integrator.coast(state, start, time, earth, np.array(last))[-1, 1:])
-        flow, (x, y, z) = thruster.force / thruster.exhaust, direction
-        pushes.append(last := Push(mass, start, duration, thruster.force, flow, x, y, z, thruster.in_rtn))
-    coasts.append(integrator.coast(state, last.start, end, earth, np.array(last)))
+            # The impulse is stated in the axes that the satellite would have at its time, without this firing.
+            unfired = integrator.coast(state, start, time, earth, np.array(previous))
+            direction = direction @ rtn_axes(_last_state(unfired))
+        x, y, z = direction
+        previous = Push(mass, start, duration, thruster.force, thruster.flow, x, y, z, thruster.in_rtn)
+        pushes.append(previous)
+    coasts.append(integrator.coast(state, previous.start, end, earth, np.array(previous)))
     return Flight(tuple(coasts), earth, integrator, np.array(pushes, dtype=float))

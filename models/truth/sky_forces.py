@@ -1,16 +1,33 @@
-"""Third bodies, sunlight and the standard atmosphere, as CasADi expressions in ECI (Montenbruck and Gill, ch. 3)."""
+"""Third bodies, sunlight and the standard atmosphere, as CasADi expressions in ECI (Montenbruck and Gill, ch. 3).
+
+With r the satellite's position, s that of the Sun or the Moon, and P the pressure of light at 1 au:
+
+    third body = mu ((s - r) / |s - r|^3 - s / |s|^3)
+    light      = (the share of the Sun in view) P au^2 (Cr A / m) (r - s) / |r - s|^3
+    density    = exp(a function of height that is linear between the rows of a table)
+"""
 
 import math
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
 from models.formula import Expression
 
-SUN_MU, MOON_MU = 1.3271244004127942e20, 4.902800118e12  # DE440
+SUN_MU = 1.3271244004127942e20  # In m^3/s^2, from DE440
+MOON_MU = 4.902800118e12  # In m^3/s^2, from DE440
 SPHERE_RADIUS_M = 6378137.0  # For the shadow and for heights in the air
-_SUN_RADIUS_M, _PRESSURE_TIMES_AU_SQUARED = 695.7e6, 4.56e-6 * 149597870700.0**2
-_STEPS_IN_PENUMBRA = 6
+_SUN_RADIUS_M = 695.7e6
+_PRESSURE_TIMES_AU_SQUARED = 4.56e-6 * 149597870700.0**2  # In N
+_TINY_RAD = 1e-300  # Keeps a quotient finite where the two discs are concentric.
+
+_STEPS_IN_PENUMBRA = 6  # The light changes quickly there.
+_PROBE_S = 0.1  # The finite difference that gives the rate at which the discs part
+_LEAST_RATE_SHARE = 0.1  # Of the angular rate. Steps stay short on a path that only grazes the penumbra.
+_UMBRA_SHARE = 0.8  # Of the way through the umbra's middle to its far edge, so that a step ends short of that edge
+
+_M_PER_KM = 1e3
 # Height in km, and density: Vallado, Fundamentals of Astrodynamics and Applications, table 8-4
 _STANDARD_AIR = {
     0: 1.225, 25: 3.899e-2, 30: 1.774e-2, 40: 3.972e-3, 50: 1.057e-3, 60: 3.206e-4, 70: 8.770e-5, 80: 1.905e-5,
@@ -18,7 +35,20 @@ _STANDARD_AIR = {
     180: 5.464e-10, 200: 2.789e-10, 250: 7.248e-11, 300: 2.418e-11, 350: 9.518e-12, 400: 3.725e-12, 450: 1.585e-12,
     500: 6.967e-13, 600: 1.454e-13, 700: 3.614e-14, 800: 1.170e-14, 900: 5.245e-15, 1000: 3.019e-15,
 }  # fmt: skip
-_TOP_SCALE_HEIGHT_KM = 268.0
+_TOP_SCALE_HEIGHT_KM = 268.0  # Above the table's last height
+
+
+class Discs(NamedTuple):
+    """As a satellite sees them: the angular radii of the Sun and of the Earth, and the angle between their centres."""
+
+    sun: Expression
+    earth: Expression
+    apart: Expression
+
+    @property
+    def above_limb(self) -> Expression:
+        """The angle of the Sun's centre above the Earth's limb. In the penumbra, it is within `sun` of zero."""
+        return self.apart - self.earth
 
 
 def _over_cube(vector: Expression) -> Expression:
@@ -31,36 +61,56 @@ def third_body(position: Expression, body: Expression, mu: float) -> Expression:
     return mu * (_over_cube(body - position) - _over_cube(body))
 
 
-def discs(position: Expression, sun: Expression) -> tuple[Expression, Expression, Expression]:
-    """The angular radii of the Sun and of the Earth, and the angle between their centres."""
+def discs(position: Expression, sun: Expression) -> Discs:
+    """The Sun's disc and the Earth's, from a position."""
     to_sun = sun - position
-    apart = ca.atan2(ca.norm_2(ca.cross(to_sun, position)), -ca.dot(to_sun, position))
-    return ca.asin(_SUN_RADIUS_M / ca.norm_2(to_sun)), ca.asin(ca.fmin(SPHERE_RADIUS_M / ca.norm_2(position), 1)), apart
+    return Discs(
+        sun=ca.asin(_SUN_RADIUS_M / ca.norm_2(to_sun)),
+        earth=ca.asin(ca.fmin(SPHERE_RADIUS_M / ca.norm_2(position), 1)),
+        apart=ca.atan2(ca.norm_2(ca.cross(to_sun, position)), -ca.dot(to_sun, position)),
+    )
 
 
 def radiation(position: Expression, sun: Expression, area_over_mass: Expression) -> Expression:
     """On a cannonball, lit by the share of the Sun's disc that the Earth leaves uncovered (eqs. 3.75, 3.92-3.94)."""
     a, b, c = discs(position, sun)
-    x = (c**2 + a**2 - b**2) / (2 * c + 1e-300)
-    y = ca.sqrt(ca.fmax(a**2 - x**2, 0))
+    x = (c**2 + a**2 - b**2) / (2 * c + _TINY_RAD)  # From the Sun's centre to the chord that the discs share
+    y = ca.sqrt(ca.fmax(a**2 - x**2, 0))  # Half of that chord
     covered = a**2 * ca.atan2(y, x) + b**2 * ca.atan2(y, c - x) - c * y
-    return (1 - covered / (math.pi * a**2)) * _PRESSURE_TIMES_AU_SQUARED * area_over_mass * _over_cube(position - sun)
+    in_view = 1 - covered / (math.pi * a**2)
+    return in_view * _PRESSURE_TIMES_AU_SQUARED * area_over_mass * _over_cube(position - sun)
 
 
-def shadow_step(state: Expression, sun: Expression) -> Expression:
-    """The longest step that cannot pass far into the penumbra, where the light is not smooth in time."""
-    position, velocity = state[:3], state[3:]
-    (a, b, c), (_, next_b, next_c) = discs(position, sun), discs(position + 0.1 * velocity, sun)
-    turning, rate = ca.norm_2(velocity) / ca.norm_2(position), ((next_c - next_b) - (c - b)) / 0.1
-    room, closing = ca.fmax(ca.fabs(c - b) - a, 0), -ca.sign(c - b) * rate
-    bending = 2 * turning**2 * (1 + 1 / b)  # More than the rate can change by
-    reach = (ca.sqrt(closing**2 + 2 * bending * room) - closing) / bending * (room > 0)
-    reach = ca.if_else(c < b, ca.fmin(reach, 0.8 * (c + b - a) / turning), reach)
-    return ca.fmax(reach, 2 * a / _STEPS_IN_PENUMBRA / ca.fmax(ca.fabs(rate), 0.1 * turning))
+def shadow_step(position: Expression, velocity: Expression, sun: Expression) -> Expression:
+    """The longest step that cannot pass far into the penumbra, where the light is not smooth in time.
+
+    The angle to the penumbra, `room`, lasts at least until the time t at which closing t + bending t^2 / 2 = room.
+    """
+    now = discs(position, sun)
+    soon = discs(position + _PROBE_S * velocity, sun)
+    rising_rate = (soon.above_limb - now.above_limb) / _PROBE_S
+    angular_rate = ca.norm_2(velocity) / ca.norm_2(position)
+
+    room = ca.fmax(ca.fabs(now.above_limb) - now.sun, 0)
+    closing = -ca.sign(now.above_limb) * rising_rate
+    bending = 2 * angular_rate**2 * (1 + 1 / now.earth)  # More than the rate can change by
+    to_penumbra = (ca.sqrt(closing**2 + 2 * bending * room) - closing) / bending * (room > 0)
+
+    through_umbra = _UMBRA_SHARE * (now.apart + now.earth - now.sun) / angular_rate
+    outside_penumbra = ca.if_else(now.apart < now.earth, ca.fmin(to_penumbra, through_umbra), to_penumbra)
+
+    crossing_rate = ca.fmax(ca.fabs(rising_rate), _LEAST_RATE_SHARE * angular_rate)
+    within_penumbra = 2 * now.sun / _STEPS_IN_PENUMBRA / crossing_rate
+    return ca.fmax(outside_penumbra, within_penumbra)
 
 
 def standard_density(height_m: Expression) -> Expression:
     """Exponential between the table's heights, and above the last."""
-    heights, logarithms = 1e3 * np.array(list(_STANDARD_AIR)), np.log(list(_STANDARD_AIR.values()))
-    slopes = np.append(np.diff(logarithms) / np.diff(heights), -1e-3 / _TOP_SCALE_HEIGHT_KM)
-    return ca.exp(logarithms[0] + ca.dot(ca.DM(np.diff(slopes, prepend=0)), ca.fmax(height_m - heights, 0)))
+    heights_m = _M_PER_KM * np.array(list(_STANDARD_AIR))
+    logarithms = np.log(list(_STANDARD_AIR.values()))
+    top_slope = -1 / _M_PER_KM / _TOP_SCALE_HEIGHT_KM
+    slopes = np.append(np.diff(logarithms) / np.diff(heights_m), top_slope)
+    # A sum of ramps, one from each height up, needs no branch to find the layer.
+    slope_changes = ca.DM(np.diff(slopes, prepend=0))
+    ramps = ca.fmax(height_m - heights_m, 0)
+    return ca.exp(logarithms[0] + ca.dot(slope_changes, ramps))

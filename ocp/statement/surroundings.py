@@ -68,17 +68,20 @@ class Surroundings:
         fires = fires or bool(craft and craft.thrust_n)
         if sky is None and not fires:
             return integrator_for(self.forces, name, radius)
-        from models.truth.sky_integrator import SkyIntegrator, Terms, compiled, compiled_once
+        from models.truth.sky_integrator import LightAndAir, SkyIntegrator, Terms, compiled, compiled_once
 
         areas = (craft.radiation_area_m2 or 0.0, craft.drag_area_m2 or 0.0) if craft else (0.0, 0.0)
         terms, air = Terms(thrust=fires), si(sky).get("atmosphere") if sky else None
         if sky is not None:
             degree, order = (2, 0) if sky.gravity_degree is None else (sky.gravity_degree,) * 2
             terms = Terms(degree, order, bool(sky.sun), bool(sky.moon), areas[0] > 0, areas[1] > 0, air is None, fires)
+        light_and_air = LightAndAir(*areas)
+        if air:
+            light_and_air = LightAndAir(*areas, air.density_kg_m3, air.altitude_m, air.scale_height_m)
         return SkyIntegrator(
             compiled(terms, acceleration_of(self.forces, name, radius)) if self.forces else compiled_once(terms),
             self.ephemeris_until(0, "an environment") if sky else None,
             craft.mass_kg if craft else 1.0,
-            (*areas, *((air.density_kg_m3, air.altitude_m, air.scale_height_m) if air else (0.0, 0.0, 1.0))),
+            light_and_air,
             sky is not None,
         )
