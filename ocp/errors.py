@@ -5,7 +5,13 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Bad input. `key` names the key, argument or file at fault."""
+    """Bad input. It is a `ValueError`, and prints as "key: reason".
+
+    Attributes:
+        key: The key, argument or file at fault, often as a scenario file spells it, such as "burns.weights". It may be
+            empty.
+        reason: What is wrong with it.
+    """
 
     def __init__(self, key: str, reason: str) -> None:
         super().__init__(key, reason)
@@ -17,7 +23,18 @@ class InputError(ValueError):
 
 
 class NoPlanError(RuntimeError):
-    """No plan was found. `conflicts` names the constraints at fault; `miss_m` is the best attempt's miss."""
+    """No plan was found. It is a `RuntimeError`.
+
+    Args:
+        message: Why not. It is what the error prints as.
+        conflicts: See below. Default none.
+        miss_m: See below. Default None.
+
+    Attributes:
+        conflicts: The names of the constraints or limits at fault, such as "max_burn" or "burns.count". It may be
+            empty.
+        miss_m: How far the best attempt misses the target, in m; None if that is not known.
+    """
 
     def __init__(self, message: str, conflicts: tuple[str, ...] = (), miss_m: float | None = None) -> None:
         super().__init__(message)
@@ -26,7 +43,10 @@ class NoPlanError(RuntimeError):
 
 
 class OcpWarning(UserWarning):
-    """A result that needs a second look."""
+    """A result that needs a second look, such as a plan that missed, or an orbit from a TLE.
+
+    It is a `UserWarning`. `warnings.simplefilter("error", ocp.OcpWarning)` turns each into an exception.
+    """
 
 
 @contextmanager

@@ -20,9 +20,15 @@ ARRIVAL_M_S = 1e-5
 
 @dataclass(frozen=True)
 class Burn:
-    """An impulse. The RTN components are in the deputy's own axes just before it fires.
+    """An impulse. With a thruster, the `firing` is what is flown, and the impulse stands for it.
 
-    With a thruster, the `firing` is what is flown, and the impulse stands for it.
+    Attributes:
+        time_s: When it fires, in s after t = 0. With a thruster, the middle of the firing.
+        chief_true_anomaly_deg: The unwrapped true anomaly of the chief's mean orbit then, in deg.
+        delta_v_rtn_m_s: The delta-v in the deputy's own RTN axes just before it fires, in m/s.
+        delta_v_eci_m_s: The same in ECI, in m/s.
+        weight: Its weight in the cost. Default 1.
+        firing: The thruster's `Firing`. Default None, for an impulse.
     """
 
     time_s: float
@@ -34,13 +40,19 @@ class Burn:
 
     @property
     def size_m_s(self) -> float:
-        """The length of the delta-v."""
+        """The length of the delta-v, in m/s."""
         return math.hypot(*self.delta_v_rtn_m_s)
 
 
 @dataclass(frozen=True)
 class Miss:
-    """The distance from the target in the truth replay. A target that is a function has no velocity miss."""
+    """The distance from the target in the truth replay.
+
+    Attributes:
+        position_m: The length of the position error, in m. For a target that is a function, how far that is from
+            vanishing.
+        velocity_m_s: The length of the velocity error, in m/s; None for a target that is a function.
+    """
 
     position_m: float
     velocity_m_s: float | None
@@ -64,7 +76,14 @@ def worst_miss(misses: list[Miss]) -> Miss:
 
 @dataclass(frozen=True)
 class Margin:
-    """The room that a constraint has left in the truth replay, for the deputy that has least. Negative is broken."""
+    """The room that a constraint has left in the truth replay, for the deputy that has least.
+
+    Attributes:
+        name: The constraint's name, such as "keep_out".
+        margin: The least room, in `unit`. Negative is broken, though a solved plan may be so within a tolerance.
+        unit: Such as "m" or "m/s"; empty for a function that `Named` has given none.
+        deputy: The name of the deputy that has least.
+    """
 
     name: str
     margin: float
@@ -74,11 +93,22 @@ class Margin:
 
 @dataclass(frozen=True)
 class DeputyPlan:
-    """One deputy's ECI state at t = 0 and its burns. `slot` names the deputy whose stated target it takes.
+    """One deputy's part of a plan.
 
-    `target` is that target, with the solver's choices for any free parts. The lowest altitude and the closest
-    approach to the chief are those of the truth replay, or None in a plan from a file that does not state them.
-    `start` is the one that the solver chose, if the stated one has free parts.
+    Attributes:
+        name: The deputy's name; "deputy" in a problem with one `start`.
+        position_m: Its ECI position at t = 0, in m.
+        velocity_m_s: Its ECI velocity at t = 0, in m/s.
+        burns: Each `Burn`, in order of time.
+        miss: Its `Miss` in the truth replay.
+        slot: The name of the deputy whose stated target it takes. It is its own unless the problem has `assign`.
+        target: That target, with the solver's choices for any free parts. An orbit becomes a `RelativeState` on
+            arrival.
+        variables: The solver's value for each `Trajectory.variable`, by name. Default empty.
+        lowest_altitude_m: Its least height in the truth replay, in m, above a sphere of the equatorial radius.
+            Default None, as in a plan from a file that does not state it.
+        closest_approach_m: Its least distance from the chief in the truth replay, in m. Default None, likewise.
+        start: The start that the solver chose, if the stated one has free parts. Default None.
     """
 
     name: str
@@ -95,12 +125,12 @@ class DeputyPlan:
 
     @property
     def total_delta_v_m_s(self) -> float:
-        """The plain sum of the burns' sizes."""
+        """The plain sum of the burns' sizes, in m/s."""
         return math.fsum(burn.size_m_s for burn in self.burns)
 
     @property
     def propellant_kg(self) -> float | None:
-        """What the firings burn; None if there are none."""
+        """What the firings burn, in kg; None if there are none."""
         masses = [burn.firing.propellant_kg or 0.0 for burn in self.burns if burn.firing]
         return math.fsum(masses) if masses else None
 
@@ -155,30 +185,38 @@ class Record:
 
     @property
     def burns(self) -> tuple[Burn, ...]:
-        """The burns of the only deputy."""
+        """Each `Burn` of the only deputy, in order of time.
+
+        Raises:
+            AttributeError: The plan has several deputies. Read `plan.deputies[k].burns`.
+        """
         if len(self.deputies) > 1:
             raise AttributeError("this plan has several deputies; use plan.deputies[k].burns")
         return self.deputies[0].burns
 
     @property
     def total_delta_v_m_s(self) -> float:
-        """The plain sum of the sizes of all burns."""
+        """The plain sum of the sizes of all deputies' burns, in m/s, whatever the cost and the weights."""
         return math.fsum(deputy.total_delta_v_m_s for deputy in self.deputies)
 
     @property
     def propellant_kg(self) -> float | None:
-        """What all firings burn; None if there are none."""
+        """What all firings burn, in kg; None if there are none."""
         masses = [mass for deputy in self.deputies if (mass := deputy.propellant_kg) is not None]
         return math.fsum(masses) if masses else None
 
     @property
     def miss(self) -> Miss:
-        """The worst miss of any deputy."""
+        """The largest position miss (m) and velocity miss (m/s) of any deputy in the truth replay, as a `Miss`."""
         return worst_miss([deputy.miss for deputy in self.deputies])
 
     @property
     def gap(self) -> float | None:
-        """How far the fuel lies above the lower bound, as a fraction of it."""
+        """How far the fuel lies above the lower bound, as a fraction of it. It can be slightly negative.
+
+        The fuel is the total delta-v, or with `SumOfComponents` the sum of absolute RTN components. The gap is None if
+        there is no bound, or if the bound or the fuel is zero.
+        """
         if not self.lower_bound_m_s or not self.total_delta_v_m_s:
             return None
         fuel = self.total_delta_v_m_s

@@ -71,7 +71,15 @@ class SizeLimit(BuiltIn):
 
 
 class MaxBurn(SizeLimit):
-    """No burn is larger than `size`. Without `MinGap`, burns stay at least a second apart."""
+    """No burn is larger than a size. Without `MinGap`, burns stay at least a second apart.
+
+    Args:
+        size_m_s: The greatest size of one burn, in m/s, above 0. Required.
+        **other_units: A sibling unit in place of `size_m_s`: `size_km_s` or `size_mm_s`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "max_burn"
 
@@ -80,7 +88,15 @@ class MaxBurn(SizeLimit):
 
 
 class MinBurn(SizeLimit):
-    """A burn is at least `size`, or absent."""
+    """A burn has at least a size, or is absent.
+
+    Args:
+        size_m_s: The least size of one burn, in m/s, above 0. Required.
+        **other_units: A sibling unit in place of `size_m_s`: `size_km_s` or `size_mm_s`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "min_burn"
     CONVEX = False
@@ -100,7 +116,15 @@ class Budget(SizeLimit):
 
 
 class MinGap(BuiltIn):
-    """Successive burns are at least `gap` apart in time."""
+    """A deputy's successive burns are at least a time apart.
+
+    Args:
+        gap_s: The least time between burns, in s, 0 or more. Required.
+        **other_units: A sibling unit in place of `gap_s`: `gap_min`, `gap_h` or `gap_days`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "min_gap"
     UNIT = "s"
@@ -119,7 +143,14 @@ class MinGap(BuiltIn):
 
 
 class ThrustAxes(BurnBound):
-    """Burns have components only along these of the deputy's R, T and N axes."""
+    """Burns have components only along some of the deputy's own RTN axes.
+
+    Args:
+        axes: One or more of "R", "T" and "N", such as ["T", "N"].
+
+    Raises:
+        InputError: There is no axis, or one is unknown.
+    """
 
     NAME = "axes"
     UNIT = "m/s"
@@ -159,7 +190,22 @@ class _Timing(BurnBound):
 
 
 class NoBurn(_Timing):
-    """No burn in intervals [[from, to], ...] of time or of the chief's true anomaly on every orbit, or in shadow."""
+    """No burn in some intervals, or in the Earth's shadow. Give exactly one argument.
+
+    Args:
+        times_s: Intervals [[from, to], ...], in s after t = 0.
+        anomalies_deg: Intervals [[from, to], ...] of the chief's true anomaly, in deg, which repeat on every orbit.
+            Across perigee, write [-30, 30] or [330, 390].
+        shadow: True for no burn in the shadow or its penumbra. It needs the chief's epoch.
+        **other_units: An argument in a sibling unit, in its place, such as `times_min`: _min, _h or _days for _s; _rad
+            for _deg.
+
+    Raises:
+        InputError: Not exactly one argument is given, it is unknown, or an interval does not end after it begins.
+
+    Example:
+        >>> not_at_perigee = ocp.NoBurn(anomalies_deg=[[-30, 30]])
+    """
 
     NAME = "no_burn"
     KEYS = (
@@ -218,7 +264,18 @@ class NoBurn(_Timing):
 
 
 class FiringPoints(_Timing):
-    """Burns fire only at these times, or at these unwrapped true anomalies of the chief. Some may go unused."""
+    """Burns fire only at some points, of which some may go unused. Give exactly one argument.
+
+    Args:
+        times_s: The times, in s after t = 0.
+        anomalies_deg: The chief's unwrapped true anomalies, in deg.
+        **other_units: An argument in a sibling unit, in its place, such as `times_min`: _min, _h or _days for _s; _rad
+            for _deg.
+
+    Raises:
+        InputError: Not exactly one argument is given, or it is not a list of numbers. The problem refuses an empty
+            list, and a point outside its window.
+    """
 
     NAME = "firing_points"
     KEYS = (

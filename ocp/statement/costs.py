@@ -11,7 +11,10 @@ from ocp.vocabulary.trajectory import Trajectory
 
 
 class SumOfNorms(BuiltIn):
-    """The weighted sum of the burns' sizes (paper eq. 13): fuel for one steerable thruster."""
+    """The weighted sum of the burns' sizes (paper eq. 13), in m/s: fuel for one steerable thruster.
+
+    It is the default cost. It takes no arguments; the weights are the problem's `weights`.
+    """
 
     NAME = "norms"
     UNIT = "m/s"
@@ -21,7 +24,10 @@ class SumOfNorms(BuiltIn):
 
 
 class SumOfComponents(BuiltIn):
-    """The weighted sum of absolute RTN components: fuel for thrusters fixed along those axes."""
+    """The weighted sum of absolute RTN components, in m/s: fuel for thrusters fixed along those axes.
+
+    It takes no arguments; the weights are the problem's `weights`. The plan's bound and gap are on this sum.
+    """
 
     NAME = "components"
     UNIT = "m/s"
@@ -31,7 +37,11 @@ class SumOfComponents(BuiltIn):
 
 
 class SumOfSquares(BuiltIn):
-    """The weighted sum of squared sizes. It falls with every added burn, so it needs a burn count."""
+    """The weighted sum of the burns' squared sizes, in m^2/s^2.
+
+    It takes no arguments; the weights are the problem's `weights`. It falls with every added burn, so it needs a burn
+    count or `FiringPoints`. Without `MinGap`, burns stay at least a second apart.
+    """
 
     NAME = "squares"
     UNIT = "m^2/s^2"
@@ -41,7 +51,17 @@ class SumOfSquares(BuiltIn):
 
 
 class LeastTime(BuiltIn):
-    """The time of the last burn, at which the target holds, with a total delta-v within a budget."""
+    """The time of the last burn, in s, at which the target holds, with a total delta-v within a budget.
+
+    It is a cost for one deputy. The last burn still lies within the window.
+
+    Args:
+        budget_m_s: The greatest total delta-v, in m/s, above 0. Required.
+        **other_units: A sibling unit in place of `budget_m_s`: `budget_km_s` or `budget_mm_s`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "time"
     UNIT = "s"

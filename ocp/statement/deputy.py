@@ -31,7 +31,23 @@ def checked_functions(key: str, values: Any) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class Deputy:
-    """One of several deputies, with any constraints that apply to it alone, and any spacecraft of its own."""
+    """One of several deputies, for a problem's `deputies`.
+
+    Attributes:
+        name: Up to 200 characters, not blank, and different for each deputy.
+        start: Where it is at t = 0: a `Formation`, `ElementDifferences`, `RelativeElements`, `RelativeState` or
+            `Orbit`.
+        target: Where it must arrive: any of those, or a function (see `Target`). Default None, which cannot be solved.
+        constraints: Those that apply to it alone, beside the problem's. Default none.
+        spacecraft: Its own `Spacecraft`. Default None, for the problem's.
+
+    Raises:
+        InputError: A value is of the wrong kind, the name is blank or too long, or a constraint is `MinSeparation`,
+            which belongs to the whole problem.
+
+    Example:
+        >>> lead = ocp.Deputy("lead", start=ocp.Formation(rho_km=1), target=ocp.Formation(rho_km=2))
+    """
 
     name: str
     start: Placement | Orbit

@@ -25,7 +25,24 @@ class Atmosphere(Table):
 
 
 class Environment(Table):
-    """The forces of the real sky. Radiation pressure and drag act on any `Spacecraft` that has an area for them."""
+    """The forces of the real sky. Radiation pressure and drag act on any `Spacecraft` that has an area for them.
+
+    It needs the chief's epoch, from 1900 to 2100, and takes the place of a problem's `earth`.
+
+    Args:
+        gravity_degree: The degree and order of EGM2008, up to 70; 0 is a point mass. Default None, for J2 alone.
+        sun: Whether the Sun's gravity acts. Default False.
+        moon: Whether the Moon's gravity acts. Default False.
+        atmosphere: Exponential air, as a dict of `density_kg_m3` at `altitude_km`, and `scale_height_km`; _m serves for
+            _km. Default None, for a standard table of densities.
+        **other_units: No argument has a sibling unit, so an unknown name is refused.
+
+    Raises:
+        InputError: An argument is unknown or out of range, or the atmosphere lacks a key.
+
+    Example:
+        >>> sky = ocp.Environment(gravity_degree=8, sun=True, moon=True)
+    """
 
     KEYS = (
         Key("gravity_degree", "", "EGM2008's degree and order; 0 is a point mass; default J2", int, non_negative=True),
@@ -60,7 +77,25 @@ def earth_of(environment: Environment) -> Earth:
 
 
 class Spacecraft(Table):
-    """A satellite's mass, the areas that light and air push on, and its thruster."""
+    """A satellite's mass, the areas that light and air push on, and its thruster.
+
+    The areas need an `Environment`; a thruster does not.
+
+    Args:
+        mass_kg: The mass at t = 0, in kg, above 0. Required.
+        radiation_area_m2: Cr A, in m^2. Default None, for no radiation pressure.
+        drag_area_m2: Cd A, in m^2. Default None, for no drag.
+        thrust_n: The thruster's force, in N, above 0. Default None: burns are impulses, which leave the mass as it is.
+        isp_s: Its specific impulse, in s, above 0. Required with `thrust_n`.
+        attitude: The axes in which a firing's direction is fixed: "inertial" (default) or "rtn".
+        **other_units: No argument has a sibling unit, so an unknown name is refused.
+
+    Raises:
+        InputError: An argument is missing, unknown or out of range.
+
+    Example:
+        >>> craft = ocp.Spacecraft(mass_kg=200, thrust_n=1, isp_s=220)
+    """
 
     KEYS = (
         Key("mass", "kg", "the mass at t = 0", positive=True, required=True),
@@ -103,9 +138,22 @@ def thruster_of(spacecraft: Spacecraft | None) -> Thruster | None:
 
 
 class Firing(Table):
-    """Constant thrust along a direction that is fixed in ECI (`frame="inertial"`) or in the satellite's own RTN.
+    """Constant thrust along a direction that is fixed in ECI or in the satellite's own RTN.
 
-    A plan's firings report their `propellant_kg`, which follows from the rest.
+    Args:
+        start_s: When it ignites, in s after t = 0. Required.
+        duration_s: How long it burns, in s, 0 or more. Required.
+        thrust_n: Its force, in N, above 0. Required.
+        isp_s: Its specific impulse, in s, above 0. It has no sibling units. Required.
+        frame: The axes of the direction: "rtn", or "inertial", which may also be written "ECI" or "GCRF". Required.
+        direction: Three components, of any length but zero. Required.
+        **other_units: An argument in a sibling unit, in its place, such as `start_min`: _min, _h or _days for _s. It
+            also takes the keyword below.
+        propellant_kg: The mass that it burns, in kg. A plan's firings report it. It follows from the rest, so a flight
+            does not read it. Default None.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
     """
 
     KEYS = (

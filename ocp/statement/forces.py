@@ -19,9 +19,18 @@ from ocp.vocabulary.guard import tracing
 
 
 class Drag(Table):
-    """Differential drag in an exponential atmosphere that turns with a spherical Earth.
+    """Differential drag in an exponential atmosphere that turns with a spherical Earth, for a problem's `forces`.
 
-    The chief and the deputies each have a ballistic coefficient Cd A / m.
+    Args:
+        chief_m2_kg: The chief's ballistic coefficient Cd A / m, in m^2/kg, 0 or more. Required.
+        deputy_m2_kg: The same for every deputy. Required.
+        density_kg_m3: The air's density at `altitude_km`, in kg/m^3, 0 or more. Required.
+        altitude_km: The altitude of that density, in km, 0 or more. Required.
+        scale_height_km: The height over which the density falls by a factor of e, in km, above 0. Required.
+        **other_units: An argument in a sibling unit, in its place, such as `altitude_m`: _m for _km.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
     """
 
     KEYS = (

@@ -32,7 +32,17 @@ _ELEMENT_STEMS = ("a", "e", "i", "raan", "argp", "mean_anomaly", "true_anomaly",
 
 
 class Earth(Table):
-    """The central body. `mu` is in m^3/s^2."""
+    """The central body: a point mass with J2.
+
+    Args:
+        mu: The gravitational parameter, in m^3/s^2. Default 3.986004418e14.
+        radius_m: The equatorial radius, in m. Default 6378137.
+        j2: The oblateness coefficient, within 0.02 of zero. Default 1.08262668e-3.
+        **other_units: A sibling unit in place of `radius_m`: `radius_km`.
+
+    Raises:
+        InputError: An argument is unknown or out of range, or `mu` and the radius give a density that no body has.
+    """
 
     KEYS = (
         Key("mu", "", "gravitational parameter in m^3/s^2", positive=True),
@@ -67,7 +77,22 @@ def is_the_earth(mu: float, radius: float) -> bool:
 
 
 class Window(Table):
-    """How long the manoeuvre may take: turns of the chief's true anomaly (default 1), a duration, or to a date."""
+    """How long the manoeuvre may take, from t = 0. Give at most one argument; with none, it is one orbit.
+
+    Args:
+        orbits: Turns of the chief's true anomaly, above 0. A problem takes up to 200.
+        duration_s: Its length, in s, above 0.
+        end: The date at which it ends, as `Orbit` takes dates. It needs the chief's epoch, and is in the chief's time
+            system unless it states its own.
+        **other_units: A sibling unit in place of `duration_s`: `duration_min`, `duration_h` or `duration_days`.
+
+    Raises:
+        InputError: An argument is unknown or out of range, or more than one is given.
+
+    Example:
+        >>> ocp.Window(duration_h=2).duration_s
+        7200.0
+    """
 
     KEYS = (
         Key("orbits", "", "turns of the chief's true anomaly", positive=True),
@@ -103,7 +128,43 @@ class Origin:
 
 
 class Orbit(Table):
-    """An orbit at its epoch: classical elements, mean unless `elements="osculating"`, or an ECI state."""
+    """An orbit at its epoch, for a chief, a start or a target.
+
+    Give classical elements (at least `a_km`, `e` and `i_deg`), or an ECI state (`position_m` and `velocity_m_s`). An
+    argument reads back as an attribute, in any sibling unit; one that was left out reads as None.
+
+    Args:
+        a_km: The semi-major axis, in km from the Earth's centre.
+        e: The eccentricity, from 0 to 0.995.
+        i_deg: The inclination, from 0 to 180 deg.
+        raan_deg: The right ascension of the ascending node, in deg. Default 0.
+        argp_deg: The argument of perigee, in deg. Default 0.
+        mean_anomaly_deg: The mean anomaly, in deg. Default 0.
+        true_anomaly_deg: The true anomaly, in deg, in place of the mean one.
+        elements: Whether the elements are "mean" (default) or "osculating".
+        position_m: The true ECI position, three values in m. It may also be called `eci_position_m`.
+        velocity_m_s: The true ECI velocity, three values in m/s. It may also be called `eci_velocity_m_s`.
+        epoch: The orbit's date: text such as "2026-08-01T12:00:00" or "1 Aug 2026 12:00:00", a `datetime`, a NumPy
+            `datetime64` or an astropy `Time`. The chief's is t = 0. Default None, which for a start or a target means
+            t = 0.
+        time_system: That of the epoch: "UTC" (default), "TAI", "TT" or "GPS".
+        frame: "GCRF", "ICRF", "EME2000" (or "J2000"), "TOD", "MOD", "TEME", or for a state with an epoch "ITRF".
+            Default GCRF for a chief, and otherwise the chief's.
+        **other_units: An argument in a sibling unit, in its place, such as `a_m`: _m or _km; _deg or _rad; _m_s, _km_s
+            or _mm_s. It also takes the four keywords below.
+        frame_epoch: The date of a TOD, MOD or TEME frame. Default the epoch.
+        mass_kg: The satellite's mass, in kg, if no `Spacecraft` states it. Default None.
+        ut1_minus_utc_s: UT1 - UTC, in s, only for a state in ITRF. Default 0.
+        polar_motion_arcsec: The pole's x and y, in arcsec, only for a state in ITRF. Default 0.
+
+    Raises:
+        InputError: An argument is missing, unknown or out of range, or a quantity is given in two forms. An orbit that
+            meets the surface is refused when it is used.
+
+    Example:
+        >>> ocp.Orbit(a_km=6978, e=0.001, i_deg=51.6, epoch="2026-08-01T00:00:00").a_m
+        6978000.0
+    """
 
     KEYS = (
         Key("a", "km", "semi-major axis, from the Earth's centre"),

@@ -58,7 +58,20 @@ class Obstacle(Sphere):
 
 
 class KeepOut(Obstacle):
-    """The deputy stays outside a sphere or an ellipsoid about the chief throughout the window."""
+    """The deputy stays outside a sphere or an ellipsoid about the chief throughout the window.
+
+    Args:
+        radius_m: The sphere's radius, in m, above 0.
+        semi_axes_m: The ellipsoid's R, T and N semi-axes, in m, above 0, in place of the radius.
+        **other_units: An argument in a sibling unit, in its place, such as `radius_km`: _km for _m.
+
+    Raises:
+        InputError: Not exactly one shape is given, or an argument is unknown or out of range.
+
+    Example:
+        >>> ocp.KeepOut(radius_km=0.2).radius_m
+        200.0
+    """
 
     NAME = "keep_out"
 
@@ -72,7 +85,15 @@ class KeepOut(Obstacle):
 
 
 class MaxRange(Sphere):
-    """The deputy stays inside a sphere about the chief throughout the window."""
+    """The deputy stays inside a sphere about the chief throughout the window.
+
+    Args:
+        radius_m: The sphere's radius, in m, above 0. Required.
+        **other_units: A sibling unit in place of `radius_m`: `radius_km`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "max_range"
 
@@ -81,7 +102,17 @@ class MaxRange(Sphere):
 
 
 class PassiveSafety(Obstacle):
-    """If any burn and all later ones fail, the deputy stays outside the sphere or ellipsoid for `orbits` more."""
+    """If any burn and all later ones fail, the deputy coasts outside a sphere or an ellipsoid about the chief.
+
+    Args:
+        radius_m: The sphere's radius, in m, above 0.
+        semi_axes_m: The ellipsoid's R, T and N semi-axes, in m, above 0, in place of the radius.
+        orbits: For how many orbits from the failed burn, above 0 and up to 200. Required.
+        **other_units: An argument in a sibling unit, in its place, such as `radius_km`: _km for _m.
+
+    Raises:
+        InputError: Not exactly one shape is given, or an argument is missing, unknown or out of range.
+    """
 
     NAME = "passive_safety"
     KEYS = (*Obstacle.KEYS, Key("orbits", "", "orbits of safe coasting after a failure", positive=True, required=True))
@@ -108,7 +139,15 @@ class PassiveSafety(Obstacle):
 
 
 class MinSeparation(Sphere):
-    """Every two deputies stay at least `distance` apart throughout the window."""
+    """Every two deputies stay apart throughout the window. It belongs to the problem, not to one `Deputy`.
+
+    Args:
+        distance_m: The least distance between two deputies, in m, above 0. Required.
+        **other_units: A sibling unit in place of `distance_m`: `distance_km`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "min_separation"
     CONVEX = False
@@ -125,7 +164,15 @@ class MinSeparation(Sphere):
 
 
 class MinAltitude(BuiltIn):
-    """The deputy stays this high above a sphere of the equatorial radius. It replaces the default of 120 km."""
+    """The deputy stays above an altitude throughout the window. It replaces the default of 120 km about the Earth.
+
+    Args:
+        altitude_km: The least height above a sphere of the equatorial radius, in km, 0 or more. Required.
+        **other_units: A sibling unit in place of `altitude_km`: `altitude_m`.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+    """
 
     NAME = "min_altitude"
     CONVEX = False
@@ -163,6 +210,23 @@ class Waypoint(BuiltIn):
         frame: str | None = None,
         **other_units: Any,
     ) -> None:
+        """Give the moment as either `time_s` or `anomaly_deg`.
+
+        Args:
+            time_s: When to pass, in s after t = 0.
+            anomaly_deg: The chief's unwrapped true anomaly at which to pass, in deg.
+            position_m: The position from the chief, three values in m. Required.
+            velocity_m_s: The velocity as seen from the rotating frame, after any burn at that moment, three values
+                in m/s. In the margin, 1 mm/s counts as 1 m. Default None, for any velocity.
+            frame: The axes of both: "RTN" (default), which is also "RSW", "RIC" and "QSW"; or "LVLH", with x ahead and
+                z down.
+            **other_units: An argument in a sibling unit, in its place, such as `time_min`: _min, _h or _days for _s;
+                _rad for _deg; _km for _m; _km_s or _mm_s for _m_s.
+
+        Raises:
+            InputError: Not exactly one moment is given, or an argument is missing, unknown or out of range. The problem
+                refuses a moment outside its window.
+        """
         self._read(locals())
 
     def _check(self) -> None:

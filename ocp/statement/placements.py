@@ -79,7 +79,22 @@ class Placement(BuiltIn):
 
 
 class Formation(Placement):
-    """The paper's formation (eq. 8): a size `rho` and a phase angle `alpha`, with J2 drift cancelled."""
+    """The paper's formation (eq. 8), with along-track J2 drift cancelled, as a start or a target.
+
+    Any value may be "free", for the solver to choose.
+
+    Args:
+        rho_km: Its size, in km, 0 or more. About a circular chief, the T-N motion is a circle of this radius. Required.
+        alpha_deg: Its phase angle, in deg. Default 0.
+        **other_units: An argument in a sibling unit, in its place, such as `rho_m`: _m for _km; _rad for _deg.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+
+    Example:
+        >>> ocp.Formation(rho_m=500, alpha_deg="free").rho_km
+        0.5
+    """
 
     KEYS = (
         Key("rho", "km", "size of the formation", non_negative=True, required=True, may_be_free=True),
@@ -103,7 +118,22 @@ class Formation(Placement):
 
 
 class ElementDifferences(Placement):
-    """Deputy minus chief in classical mean elements. What is left out is 0."""
+    """Deputy minus chief in classical mean elements, as a start or a target.
+
+    Any value may be "free", for the solver to choose.
+
+    Args:
+        da_m: The difference of semi-major axis, in m. Default 0.
+        de: Of eccentricity. Default 0.
+        di_rad: Of inclination, in rad. Default 0.
+        draan_rad: Of the right ascension of the ascending node, in rad. Default 0.
+        dargp_rad: Of the argument of perigee, in rad. Default 0.
+        dmean_anomaly_rad: Of mean anomaly, in rad. Default 0.
+        **other_units: An argument in a sibling unit, in its place, such as `da_km`: _km for _m; _deg for _rad.
+
+    Raises:
+        InputError: An argument is unknown, given in two units, or neither a number nor "free".
+    """
 
     KEYS = (
         Key("da", "m", "difference of semi-major axis", may_be_free=True),
@@ -134,7 +164,26 @@ class ElementDifferences(Placement):
 
 
 class RelativeElements(Placement):
-    """Quasi-nonsingular mean relative elements: a (da, dlambda, dex, dey, dix, diy)."""
+    """Quasi-nonsingular mean relative elements, as a start or a target.
+
+    With d for deputy minus chief, and w for the argument of perigee:
+
+        da       = d(a) / a
+        dlambda  = d(M + w) + d(raan) cos i
+        dex, dey = d(e cos w), d(e sin w)
+        dix, diy = d(i), d(raan) sin i
+
+    Args:
+        roe_m: The chief's a times (da, dlambda, dex, dey, dix, diy), in m. Any entry, or the whole, may be "free", for
+            the solver to choose. Required.
+        **other_units: A sibling unit in place of `roe_m`: `roe_km`.
+
+    Raises:
+        InputError: An argument is missing, unknown or given in two units, or there are not six values.
+
+    Example:
+        >>> anywhere_along_track = ocp.RelativeElements(roe_m=[0, "free", 0, 200, 0, 200])
+    """
 
     KEYS = (Key("roe", "m", "relative orbital elements times a", shape=(6,), required=True, may_be_free=True),)
     _FORMULA = formations.from_relative_elements
@@ -144,7 +193,24 @@ class RelativeElements(Placement):
 
 
 class RelativeState(Placement):
-    """A true position and velocity in the chief's rotating frame: RTN, which is also RSW, RIC and QSW, or LVLH."""
+    """A true position and velocity in the chief's rotating frame, as a start or a target.
+
+    Any entry, or a whole vector, may be "free", for the solver to choose.
+
+    Args:
+        position_m: The rectilinear position from the chief, three values in m. Required.
+        velocity_m_s: The velocity as seen from the rotating frame, three values in m/s. Required.
+        frame: The axes of both: "RTN" (default), which is also "RSW", "RIC" and "QSW"; or "LVLH", with x ahead and z
+            down.
+        **other_units: An argument in a sibling unit, in its place, such as `position_km`: _km for _m; _km_s or _mm_s
+            for _m_s.
+
+    Raises:
+        InputError: An argument is missing, unknown, out of range, or given in two units.
+
+    Example:
+        >>> behind = ocp.RelativeState(position_m=[0, -300, 0], velocity_m_s=[0, 0, 0])
+    """
 
     KEYS = (
         Key("position", "m", "RTN position", shape=(3,), required=True, may_be_free=True),

@@ -100,7 +100,22 @@ class Statement:
         return {name: value for name, value in vars(self).items() if name != "_located"}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed."""
+        """A copy with some fields changed, which is checked as a new problem is.
+
+        Args:
+            **changes: New values for any of the fields of `Problem`, by name.
+
+        Returns:
+            The new problem.
+
+        Raises:
+            InputError: A value is wrong, or two do not fit together.
+            TypeError: A name is not a field.
+
+        Example:
+            >>> ocp.example("heo_grow_and_turn").replace(window=ocp.Window(orbits=2)).window
+            Window(orbits=2)
+        """
         return dataclasses.replace(self, **changes)
 
     def _check_deputies(self) -> None:

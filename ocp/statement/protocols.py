@@ -16,26 +16,68 @@ _TARGET_TOLERANCE_M = 1e-3
 
 
 class Cost(Protocol):
-    """Returns the scalar to minimise for one deputy."""
+    """The form of a function that serves as a problem's `cost`. Write a plain function; do not subclass this.
+
+    Args:
+        trajectory: One deputy's `Trajectory`.
+
+    Returns:
+        The CasADi scalar to minimise for that deputy, in any unit.
+
+    Example:
+        >>> def fuel_with_urgency(trajectory):
+        ...     return sum(burn.size_m_s * (1 + burn.time_s / 6000) for burn in trajectory.burns)
+    """
 
     def __call__(self, trajectory: Trajectory, /) -> Expression: ...
 
 
 class Constraint(Protocol):
-    """Returns comparisons (<=, >=, ==), or margins that must not be negative; one, or a list."""
+    """The form of a function that serves among `constraints`. Write a plain function; do not subclass this.
+
+    Args:
+        trajectory: One deputy's `Trajectory`.
+
+    Returns:
+        A CasADi comparison (<=, >=, ==), a margin that must not be negative, or a list of them. `Named` gives them a
+        unit and a tolerance.
+
+    Example:
+        >>> def above_the_floor(trajectory):
+        ...     return trajectory.always(lambda state: state.position_m[0] >= -110)
+    """
 
     def __call__(self, trajectory: Trajectory, /) -> Expression: ...
 
 
 class Target(Protocol):
-    """Returns a vector, in metres, that must vanish."""
+    """The form of a function that serves as a `target`. Write a plain function; do not subclass this.
+
+    Args:
+        trajectory: One deputy's `Trajectory`.
+
+    Returns:
+        A CasADi vector or a list, in m, that must vanish.
+
+    Example:
+        >>> def at_500_m_ahead(trajectory):
+        ...     return trajectory.state().position_m - [0, 500, 0]
+    """
 
     def __call__(self, trajectory: Trajectory, /) -> Expression: ...
 
 
 @dataclass(frozen=True)
 class Satellite:
-    """What a force sees: symbols for the time and the ECI state. The chief's `name` is None."""
+    """What a `Force` sees of one satellite. All but the name are CasADi symbols.
+
+    Attributes:
+        name: The deputy's name; None for the chief.
+        time_s: The time, in s after t = 0.
+        position_m: The ECI position, three values in m.
+        velocity_m_s: The ECI velocity, three values in m/s.
+        altitude_m: The height above a sphere of the equatorial radius, in m.
+    """
 
     name: str | None
     time_s: Expression
@@ -45,16 +87,43 @@ class Satellite:
 
 
 class Force(Protocol):
-    """Returns an ECI acceleration in m/s^2, which is added to J2 gravity."""
+    """The form of a function that serves among a problem's `forces`. Write a plain function; do not subclass this.
+
+    It should be smooth over a fiftieth of an orbit. A plan under such a force has no lower bound.
+
+    Args:
+        satellite: The chief or a deputy, as a `Satellite`.
+
+    Returns:
+        Three ECI components of acceleration, in m/s^2, which are added to J2 gravity or to the environment's forces.
+
+    Example:
+        >>> def leak(satellite):
+        ...     return [0, 0, 0 if satellite.name is None else 1e-6]
+    """
 
     def __call__(self, satellite: Satellite, /) -> Expression: ...
 
 
 @dataclass(frozen=True)
 class Named:
-    """A constraint function with the name and unit to report, and the violation to tolerate in that unit.
+    """A constraint function, with what the plan reports of it and the violation to accept.
 
-    `convex` promises that the states which meet it are a convex set, and lets the bound include it.
+    Attributes:
+        function: The function (see `Constraint`).
+        name: What margins, plots and errors call it.
+        unit: The unit of its margin, as a label. Default none.
+        tolerance: The violation to accept, in that unit. Default None, for about a millionth of the expression's range.
+        convex: A promise that the states which meet it are a convex set, which lets the bound include it. Solving tries
+            that on sample states, and refuses it if they show otherwise. Default False.
+
+    Raises:
+        InputError: The tolerance is a quantity with a unit, and not a bare number.
+
+    Example:
+        >>> def above_the_floor(trajectory):
+        ...     return trajectory.always(lambda state: state.position_m[0] >= -110)
+        >>> floor = ocp.Named(above_the_floor, "floor", unit="m", tolerance=0.01)
     """
 
     function: Constraint

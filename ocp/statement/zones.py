@@ -64,6 +64,19 @@ class Box(Zone):
         until_s: float | None = None,
         **other_units: Any,
     ) -> None:
+        """The box holds for all of the window, or for a part.
+
+        Args:
+            centre_m: The RTN position of its centre, three values in m. Default the chief.
+            half_size_m: Half its R, T and N edges, three values in m, above 0. Required.
+            from_s: When it begins to hold, in s after t = 0. Default the window's start.
+            until_s: When it ceases to hold, in s after t = 0. Default the arrival.
+            **other_units: An argument in a sibling unit, in its place, such as `centre_km`: _km for _m; _min, _h or
+                _days for _s.
+
+        Raises:
+            InputError: An argument is missing, unknown or out of range, or the span ends before it begins.
+        """
         self._read(locals())
 
     def _shape(self) -> list[float]:
@@ -96,6 +109,20 @@ class Corridor(Zone):
         until_s: float | None = None,
         **other_units: Any,
     ) -> None:
+        """The cone has its apex at the chief, and holds for all of the window, or for a part.
+
+        Args:
+            axis: Where it points: "R", "T" or "N", with any sign, or three RTN components of any length. Required.
+            half_angle_deg: From the axis to the wall, above 0 and up to 90 deg. Required.
+            from_s: When it begins to hold, in s after t = 0. Default the window's start.
+            until_s: When it ceases to hold, in s after t = 0. Default the arrival.
+            **other_units: An argument in a sibling unit, in its place, such as `half_angle_rad`: _rad for _deg; _min,
+                _h or _days for _s.
+
+        Raises:
+            InputError: An argument is missing, unknown or out of range, the axis has no length, or the span ends before
+                it begins.
+        """
         self._read(locals())
 
     def _check(self) -> None:

@@ -30,7 +30,14 @@ _TOLERANCE = Key("tolerance", "", "", non_negative=True)
 
 @dataclass(frozen=True)
 class Comparison(Shown, Generic[AnyPlan]):
-    """`plans` and `failures` are keyed by burn count; each of `counts` is in one of them."""
+    """Plans for several burn counts. `Problem.compare` makes one, and it prints as a table.
+
+    Attributes:
+        counts: The counts that were asked for, in that order. Each is in `plans` or in `failures`.
+        plans: The `Plan` by count. A plan may use fewer burns than its count.
+        failures: The `NoPlanError` by count, where there is no plan.
+        tolerance: How far above the best cost the `recommended` count may be, as a fraction of it.
+    """
 
     counts: tuple[int, ...]
     plans: Mapping[int, AnyPlan]
@@ -45,13 +52,21 @@ class Comparison(Shown, Generic[AnyPlan]):
         return min((count for count, cost in costs.items() if cost <= best + self.tolerance * abs(best)), default=None)
 
     def to_list(self) -> list[dict[str, Any]]:
-        """The content of a plan file for each count, or the record that there is no plan."""
+        """The content of `ocp compare --json`.
+
+        Returns:
+            For each of `counts`, the content of a plan file, or the record that there is no plan.
+        """
         return [
             plan_to_dict(self.plans[n]) if n in self.plans else failure_to_dict(self.failures[n]) for n in self.counts
         ]
 
     def rows(self) -> list[dict[str, Any]]:
-        """A flat row for each count, as `pandas.DataFrame` takes them. The columns are a sweep's, and `gap`."""
+        """The counts as `pandas.DataFrame` takes them.
+
+        Returns:
+            A dict for each count: `impulses`, the results that `Sweep.rows` lists, and `gap`.
+        """
         return [
             {"impulses": count}
             | (
@@ -63,7 +78,17 @@ class Comparison(Shown, Generic[AnyPlan]):
         ]
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The cost against the count: save the figure to `path`, or else show it."""
+        """Plot the cost against the count.
+
+        Args:
+            path: The file to save it to, such as a .png, .pdf or .svg. Default None, which shows it.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: The file cannot be written, or is not a kind of picture.
+        """
         from ocp.plots.studies import plot_comparison
 
         solved = {count: plan for count, plan in sorted(self.plans.items()) if plan.status == "solved"}

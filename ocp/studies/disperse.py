@@ -52,9 +52,16 @@ class Errors(Table):
 
 @dataclass(frozen=True, eq=False)
 class Dispersion(Shown):
-    """Arrays over (deputies, samples). `final_error` is the RTN state at the final time less the target's.
+    """A plan's flights under random errors. `Plan.disperse` makes one, and it prints as a table of percentiles.
 
-    `closest_m` is the least distance from the chief, and `closest_deputy_m` from any other deputy.
+    Attributes:
+        names: The deputies' names, in the order of each array's first axis.
+        errors: The standard deviations by name, in the units that they were given in.
+        seed: That of the random numbers.
+        final_error: The RTN position (m) and velocity (m/s) at the final time less the target's, of shape (deputies,
+            samples, 6). For a target that is a function, less the state that the plan reaches.
+        closest_m: The least distance from the chief, in m, of shape (deputies, samples).
+        closest_deputy_m: The same from any other deputy; None unless there are 2 to 24 deputies.
     """
 
     names: tuple[str, ...]
@@ -66,12 +73,12 @@ class Dispersion(Shown):
 
     @property
     def miss_m(self) -> Array:
-        """The length of the position error."""
+        """The length of the final position error, in m, of shape (deputies, samples)."""
         return np.linalg.norm(self.final_error[..., :3], axis=-1)
 
     @property
     def miss_m_s(self) -> Array:
-        """The length of the velocity error."""
+        """The length of the final velocity error, in m/s, of shape (deputies, samples)."""
         return np.linalg.norm(self.final_error[..., 3:], axis=-1)
 
     def _quantities(self) -> dict[str, Array]:
@@ -79,7 +86,12 @@ class Dispersion(Shown):
         return found if self.closest_deputy_m is None else found | {"closest_deputy_m": self.closest_deputy_m}
 
     def to_dict(self) -> dict[str, Any]:
-        """Each deputy's percentiles: the content of `ocp disperse --json`."""
+        """The content of `ocp disperse --json`.
+
+        Returns:
+            `samples`, `seed`, `errors`, `percentiles` (1, 5, 50, 95 and 99) and `deputies`. Each deputy has its `name`,
+            and those percentiles of `miss_m`, `miss_m_s`, `closest_m` and any `closest_deputy_m`.
+        """
         levels = {name: np.percentile(values, PERCENTILES, axis=1).T for name, values in self._quantities().items()}
         deputies = [
             {"name": name} | {key: rows[k].tolist() for key, rows in levels.items()}
@@ -101,16 +113,38 @@ class Dispersion(Shown):
         )
 
     def rows(self) -> list[dict[str, Any]]:
-        """A flat row for each deputy and sample, as `pandas.DataFrame` takes them."""
+        """The samples as `pandas.DataFrame` takes them.
+
+        Returns:
+            A dict for each deputy and sample: `deputy`, `sample` (from 0), `miss_m`, `miss_m_s`, `closest_m` and any
+            `closest_deputy_m`.
+        """
         header = ["deputy", "sample", *self._quantities()]
         return [dict(zip(header, row)) for row in self._rows()]
 
     def save_csv(self, path: PathLike) -> None:
-        """Write those rows."""
+        """Write `rows` as CSV.
+
+        Args:
+            path: The file to write or replace. Its folder is made if need be.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         write_csv(path, ["deputy", "sample", *self._quantities()], self._rows())
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The distributions of the miss and the closest approach: save the figure to `path`, or else show it."""
+        """Plot the distributions of the miss and of the closest approach.
+
+        Args:
+            path: The file to save it to, such as a .png, .pdf or .svg. Default None, which shows it.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: The file cannot be written, or is not a kind of picture.
+        """
         from ocp.plots.studies import plot_dispersion
 
         return plot_dispersion(self.names, self.errors, self.miss_m, self.closest_m, self.closest_deputy_m, path)

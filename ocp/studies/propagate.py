@@ -38,9 +38,24 @@ _COLUMNS = ("r_m", "t_m", "n_m", "r_m_s", "t_m_s", "n_m_s")
 
 
 class Propagation(Shown):
-    """Arrays have a row for each time, in equal steps of the chief's true anomaly.
+    """An analytic coast beside the truth. `Problem.propagate` makes one, and it prints as a table.
 
     The `relative_*` and `error_m` arrays are the first deputy's; `states` and `truth_states` hold every deputy's.
+
+    Args:
+        problem: The `Problem` whose deputies coast.
+        model: The analytic model's name, which is kept as an attribute.
+        theory: That model's formulas, which `Problem.propagate` supplies.
+        points: How many times to give, or None, as in `Problem.propagate`.
+
+    Attributes:
+        names: The deputies' names, in the order of the first axis of `states`.
+        times_s: The times, in s after t = 0, in equal steps of the chief's true anomaly.
+        chief_true_anomaly_deg: That anomaly at each time, unwrapped, in deg.
+        states: The analytic RTN position (m) and velocity (m/s), of shape (deputies, times, 6).
+
+    Raises:
+        InputError: A start has free parts, or `points` is out of range.
     """
 
     def __init__(self, problem: Statement, model: str, theory: Theory, points: int | None) -> None:
@@ -74,7 +89,13 @@ class Propagation(Shown):
 
     @cached
     def truth_states(self) -> Array:
-        """(deputies, times, 6) RTN states from the truth simulator, started from the model's own map."""
+        """The simulator's RTN position (m) and velocity (m/s), of shape (deputies, times, 6).
+
+        They are flown when first read, from the states that the model's own map gives.
+
+        Raises:
+            InputError: A start cannot be flown.
+        """
         reference: Reference = self._reference
         try:
             with CASADI_LOCK:
@@ -90,21 +111,27 @@ class Propagation(Shown):
 
     @property
     def relative_position_m(self) -> Array:
-        """The analytic RTN position."""
+        """The first deputy's analytic RTN position, in m, of shape (times, 3)."""
         return self.states[0, :, :3]
 
     @property
     def relative_velocity_m_s(self) -> Array:
-        """The analytic RTN velocity."""
+        """The first deputy's analytic RTN velocity, in m/s, of shape (times, 3)."""
         return self.states[0, :, 3:]
 
     @property
     def error_m(self) -> Array:
-        """The analytic position less the true one."""
+        """The first deputy's analytic RTN position less the true one, in m, of shape (times, 3)."""
         return self.relative_position_m - self.truth_states[0, :, :3]
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `ocp propagate --json`."""
+        """The content of `ocp propagate --json`.
+
+        Returns:
+            `model`, `times_s` and `chief_true_anomaly_deg`; and the first deputy's `name`, `relative_position_m`,
+            `relative_velocity_m_s`, `truth_position_m` and `largest_error_m` (along R, T and N). With several deputies,
+            `deputies` lists those five for each.
+        """
         deputies = [
             {
                 "name": name,
@@ -123,7 +150,14 @@ class Propagation(Shown):
         return head | deputies[0] | ({"deputies": deputies} if len(deputies) > 1 else {})
 
     def save_csv(self, path: PathLike) -> None:
-        """Write a row for each deputy and time: the analytic state, and its error."""
+        """Write a row for each deputy and time: the analytic RTN state and its error, in m and m/s.
+
+        Args:
+            path: The file to write or replace. Its folder is made if need be.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
         header = ["deputy", "time_s", "chief_true_anomaly_deg", *_COLUMNS, *(f"error_{name}" for name in _COLUMNS)]
         rows = (
             [name, *row.tolist()]
@@ -133,7 +167,17 @@ class Propagation(Shown):
         write_csv(path, header, rows)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """The relative orbit and the error: save the figure to `path`, or else show it."""
+        """Plot the relative orbit, and the model's error.
+
+        Args:
+            path: The file to save it to, such as a .png, .pdf or .svg. Default None, which shows it.
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: The file cannot be written, or is not a kind of picture.
+        """
         from ocp.plots.studies import plot_propagation
 
         return plot_propagation(

@@ -24,7 +24,29 @@ def fly(
     spacecraft: Spacecraft | None = None,
     firings: Sequence[Firing] = (),
 ) -> Array:
-    """Rows of ECI position and velocity at times after the orbit's epoch. With no environment, gravity is J2's."""
+    """Fly one satellite in the truth simulator, with no plan.
+
+    Args:
+        orbit: Its `Orbit` at t = 0.
+        times_s: One time or an array of them, in s after t = 0, up to 400 orbits.
+        environment: Real forces, as an `Environment`. It needs the orbit's epoch. Default None, for the Earth's J2
+            alone.
+        spacecraft: Its mass and areas, as a `Spacecraft`. Default None, for just the orbit's `mass_kg`, if any.
+        firings: Each `Firing` to fly, in any order. They need a mass, and must not overlap. Default none.
+
+    Returns:
+        Position (m) and velocity (m/s) in the orbit's frame, or in GCRF for one in ITRF: six values for one time, or a
+        row of six for each.
+
+    Raises:
+        InputError: An argument is wrong, a mass or an epoch is missing, firings overlap or burn the whole mass, or the
+            orbit cannot be flown, as when it hits the Earth.
+
+    Example:
+        >>> orbit = ocp.Orbit(a_km=42164, e=0, i_deg=0.1, epoch="2026-03-19T12:00:00")
+        >>> ocp.fly(orbit, [0, 3600], environment=ocp.Environment(sun=True, moon=True)).shape
+        (2, 6)
+    """
     expect("orbit", orbit, Orbit, "an ocp.Orbit")
     expect("environment", environment, Environment | None, "an ocp.Environment")
     expect("spacecraft", spacecraft, Spacecraft | None, "an ocp.Spacecraft")

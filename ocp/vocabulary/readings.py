@@ -14,7 +14,16 @@ from ocp.vocabulary.symbols import Symbols
 
 @dataclass(frozen=True)
 class State:
-    """A deputy's RTN position and velocity about the chief, and when. The rest is worked out if it is read."""
+    """A deputy about the chief at one moment, as CasADi expressions. The properties are worked out if they are read.
+
+    `Trajectory.state` gives one, and `Trajectory.always` passes one to its condition.
+
+    Attributes:
+        position_m: The rectilinear position in the chief's RTN, three values in m.
+        velocity_m_s: The velocity as seen from that turning frame, three values in m/s.
+        anomaly_rad: The chief's unwrapped true anomaly, in rad.
+        time_s: The time, in s after t = 0.
+    """
 
     position_m: Expression
     velocity_m_s: Expression
@@ -33,22 +42,22 @@ class State:
 
     @property
     def chief_position_m(self) -> Expression:
-        """The chief's ECI position."""
+        """The chief's ECI position, three values in m."""
         return self._chief[:3]
 
     @property
     def chief_velocity_m_s(self) -> Expression:
-        """The chief's ECI velocity."""
+        """The chief's ECI velocity, three values in m/s."""
         return self._chief[3:]
 
     @property
     def eci_position_m(self) -> Expression:
-        """The deputy's ECI position."""
+        """The deputy's ECI position, three values in m."""
         return self._inertial[:3]
 
     @property
     def eci_velocity_m_s(self) -> Expression:
-        """The deputy's ECI velocity."""
+        """The deputy's ECI velocity, three values in m/s."""
         return self._inertial[3:]
 
     @property
@@ -58,13 +67,17 @@ class State:
 
     @cached
     def sun_direction(self) -> Expression:
-        """The unit vector from the chief to the Sun, in RTN. It needs the chief's epoch."""
+        """The unit vector from the chief to the Sun, in RTN.
+
+        Raises:
+            InputError: The chief has no epoch.
+        """
         to_sun = self._symbols.sun(self.time_s) - self.chief_position_m
         return self.to_rtn @ to_sun / ca.norm_2(to_sun)
 
     @property
     def altitude_m(self) -> Expression:
-        """The deputy's height above a sphere of the equatorial radius."""
+        """The deputy's height above a sphere of the equatorial radius, in m."""
         from_centre = self.position_m + ca.vertcat(ca.norm_2(self.chief_position_m), 0, 0)
         return ca.norm_2(from_centre) - Body.of(self._symbols.body).radius
 

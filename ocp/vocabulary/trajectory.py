@@ -23,10 +23,28 @@ from ocp.vocabulary.symbols import BURN_WIDTH, Absolute, Path, Symbols, stack
 
 
 class Trajectory:
-    """One deputy's motion as CasADi expressions.
+    """One deputy's motion as CasADi expressions. The planner passes one to each cost, constraint and target.
 
-    A moment is the chief's unwrapped true anomaly (`anomaly_rad` or `anomaly_deg`) or `time_s`, each a number or
-    an expression. Left out, it is the arrival. At a burn's own moment, the burn has happened.
+    A moment is the chief's unwrapped true anomaly (`anomaly_rad` or `anomaly_deg`) or `time_s`, each a number or an
+    expression. Left out, it is the arrival. At a burn's own moment, the burn has happened. Use CasADi's functions on
+    what you read, not those of `math` or NumPy.
+
+    Args:
+        symbols: The planner's record of what a function reads. Only the planner makes a trajectory.
+        index: This deputy's place among the deputies, from 0.
+        fleet: The trajectories already made from that record, by place. Default None.
+
+    Attributes:
+        name: The deputy's name.
+        initial_anomaly_rad: The chief's true anomaly at t = 0, in rad.
+        final_anomaly_rad: Its unwrapped true anomaly at the arrival, in rad.
+        final_time_s: The time of the arrival, in s after t = 0.
+
+    Example:
+        >>> def within_100_km(trajectory):
+        ...     return trajectory.always(lambda state: state.position_m.T @ state.position_m <= 100e3**2)
+        >>> ocp.example("heo_grow_and_turn").solve().evaluate(within_100_km) > 0
+        True
     """
 
     def __init__(self, symbols: Symbols, index: int, fleet: dict[int, "Trajectory"] | None = None) -> None:
@@ -40,7 +58,11 @@ class Trajectory:
 
     @property
     def burns(self) -> tuple[Impulse, ...]:
-        """The burns, in order."""
+        """The burns, in order of time.
+
+        Each has `time_s`, the chief's true anomaly `anomaly_rad`, `delta_v_m_s` in the deputy's own RTN,
+        `delta_v_eci_m_s`, `size_m_s` and `weight`.
+        """
         if self._burns is None:
             count = self._symbols.counts[self._index]
             block = self._symbols.burns[self._index] = ca.MX.sym("burns", BURN_WIDTH * count)
@@ -52,7 +74,7 @@ class Trajectory:
 
     @property
     def others(self) -> tuple["Trajectory", ...]:
-        """The other deputies, in order. Reading them makes the deputies one joint problem."""
+        """The other deputies' trajectories, in order. Reading them makes the deputies one joint problem."""
         symbols, fleet = self._symbols, self._fleet
         symbols.reads_others = True
         return tuple(
@@ -60,19 +82,51 @@ class Trajectory:
         )
 
     def time_at(self, anomaly_rad: Expression) -> Expression:
-        """The time at which the chief reaches a true anomaly."""
+        """The time at which the chief reaches a true anomaly.
+
+        Args:
+            anomaly_rad: The unwrapped true anomaly of its mean orbit, in rad, as a number or an expression.
+
+        Returns:
+            The time, in s after t = 0.
+
+        Raises:
+            InputError: The argument carries a unit of its own.
+        """
         refuse_units("anomaly_rad", anomaly_rad)
         return time_at(anomaly_rad, self._symbols.chief, self._symbols.body)
 
     def anomaly_at(self, time_s: Expression) -> Expression:
-        """The chief's true anomaly at a time."""
+        """The chief's true anomaly at a time.
+
+        Args:
+            time_s: The time, in s after t = 0, as a number or an expression.
+
+        Returns:
+            The unwrapped true anomaly of its mean orbit, in rad.
+
+        Raises:
+            InputError: The argument carries a unit of its own.
+        """
         refuse_units("time_s", time_s)
         return anomaly_at(time_s, self._symbols.chief, self._symbols.body)
 
     def state(
         self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
     ) -> State:
-        """The relative state at a moment."""
+        """The deputy's state at a moment; by default, at the arrival.
+
+        Args:
+            anomaly_rad: The moment as the chief's unwrapped true anomaly, in rad.
+            anomaly_deg: Or as the same in deg.
+            time_s: Or as a time, in s after t = 0.
+
+        Returns:
+            The `State`.
+
+        Raises:
+            InputError: More than one moment is given, or it is not one bare value.
+        """
         return self._state(self._moment(anomaly_rad, anomaly_deg, time_s))
 
     def _state(self, moment: Expression, before: bool = False) -> State:
@@ -88,7 +142,19 @@ class Trajectory:
     def elements(
         self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
     ) -> Expression:
-        """Classical mean elements (a, e, i, raan, argp, M) in SI. For e or i near 0, use `relative_elements_m`."""
+        """The deputy's classical mean elements at a moment; by default, at the arrival.
+
+        Args:
+            anomaly_rad: The moment as the chief's unwrapped true anomaly, in rad.
+            anomaly_deg: Or as the same in deg.
+            time_s: Or as a time, in s after t = 0.
+
+        Returns:
+            The vector (a, e, i, raan, argp, M), in m and rad. For e or i near 0, use `relative_elements_m`.
+
+        Raises:
+            InputError: More than one moment is given, or it is not one bare value.
+        """
         moment, symbols = self._moment(anomaly_rad, anomaly_deg, time_s), self._symbols
         own = symbols.reading("elements", self._index, moment)
         return own if symbols.classical else equinoctial_to_classical(own, self._chief_at(moment), symbols.body)
@@ -96,17 +162,50 @@ class Trajectory:
     def relative_elements_m(
         self, anomaly_rad: Expression = None, *, anomaly_deg: Expression = None, time_s: Expression = None
     ) -> Expression:
-        """Mean relative elements a (da, dlambda, dex, dey, dix, diy)."""
+        """The deputy's mean relative elements at a moment; by default, at the arrival.
+
+        Args:
+            anomaly_rad: The moment as the chief's unwrapped true anomaly, in rad.
+            anomaly_deg: Or as the same in deg.
+            time_s: Or as a time, in s after t = 0.
+
+        Returns:
+            The vector a (da, dlambda, dex, dey, dix, diy), in m, as `RelativeElements` defines it.
+
+        Raises:
+            InputError: More than one moment is given, or it is not one bare value.
+        """
         moment, symbols = self._moment(anomaly_rad, anomaly_deg, time_s), self._symbols
         own = self._set.to_equinoctial(symbols.reading("elements", self._index, moment), symbols.body)
         return to_relative_elements(symbols.reading("anchor", self._index, moment), own, symbols.body)
 
     def transition(self, from_s: Expression, to_s: Expression) -> Expression:
-        """The 6 x 6 matrix that carries a small change of the RTN position and velocity from one time to another."""
+        """The matrix that carries a small change of the RTN state from one time to another, about the chief under J2.
+
+        Args:
+            from_s: The time of the change, in s after t = 0, as a number or an expression.
+            to_s: The time of its effect, likewise.
+
+        Returns:
+            A 6 x 6 matrix, on position (m) and then velocity (m/s).
+
+        Raises:
+            InputError: An argument carries a unit of its own.
+        """
         return transition(self.anomaly_at(from_s), self.anomaly_at(to_s), self._symbols.chief, self._symbols.body)
 
     def parameter(self, name: str) -> Expression:
-        """One of the problem's `parameters`."""
+        """One of the problem's `parameters`, which a sweep can vary and `Plan.sensitivities` covers.
+
+        Args:
+            name: Its name. Letter case does not count.
+
+        Returns:
+            A symbol that stands for its value.
+
+        Raises:
+            InputError: The problem has no such parameter.
+        """
         known, key = self._symbols.parameters, str(name).strip().lower()
         if key not in known:
             hint = suggestion(key, known) if known else "give it in Problem(parameters={...})"
@@ -121,10 +220,21 @@ class Trajectory:
         until_s: Expression = None,
         beside: "Trajectory | Sequence[Trajectory] | None" = None,
     ) -> Expression:
-        """Impose `condition(state)`, a comparison or a margin, at every moment. Return the result as it is.
+        """Impose a condition at every moment of the window, or of a part of it.
 
-        With `beside`, one deputy or a list, the condition gets their states as further arguments. On a finished plan
-        this is the least margin.
+        Args:
+            condition: A function of a `State` that returns a comparison (<=, >=), a margin that must not be negative,
+                or a list of them.
+            from_s: When it begins to hold, in s after t = 0. Default None, for the window's start.
+            until_s: When it ceases to hold, in s after t = 0. Default None, for the arrival.
+            beside: One of `others`, or a list of them, whose states the condition gets as further arguments.
+                Default None.
+
+        Returns:
+            An expression for your constraint to return as it is. On a finished plan, it is the least of each margin.
+
+        Raises:
+            InputError: The condition is an equality, or `beside` holds something other than trajectories.
         """
         begin = self.initial_anomaly_rad if from_s is None else self.anomaly_at(from_s)
         end = self.final_anomaly_rad if until_s is None else self.anomaly_at(until_s)
@@ -134,20 +244,51 @@ class Trajectory:
         return self._path(condition, [self, *others], stack([begin, end]), False)
 
     def after_any_failure(self, condition: Callable[[State], Expression], *, orbits: Expression) -> Expression:
-        """Like `always`, on the coast that follows for `orbits` if any burn and all later ones fail."""
+        """Impose a condition on the coast that follows if any burn and all later ones fail.
+
+        Args:
+            condition: A function of a `State`, as for `always`.
+            orbits: For how many orbits from the failed burn. Required.
+
+        Returns:
+            An expression for your constraint to return as it is. On a finished plan, it is the least of each margin.
+
+        Raises:
+            InputError: The condition is an equality, or `orbits` carries a unit.
+        """
         refuse_units("orbits", orbits)
         return self._path(condition, [self], stack([0, math.tau * orbits]), True)
 
     def variable(
         self, name: str, guess: float | Sequence[float] = 0.0, lower: float = -math.inf, upper: float = math.inf
     ) -> Expression:
-        """A further unknown for the solver to choose. A list of guesses is searched."""
+        """A further unknown for the solver to choose, in a unit of your own.
+
+        Args:
+            name: Its key in the deputy's `DeputyPlan.variables`. The same name gives the same unknown.
+            guess: Where to start, or a list of starts to search. Each is clipped to the bounds. Default 0.
+            lower: Its least value. Default minus infinity.
+            upper: Its greatest value. Default infinity.
+
+        Returns:
+            A scalar symbol.
+
+        Raises:
+            InputError: A guess or a bound carries a unit.
+        """
         refuse_units(name, [guess, lower, upper])
         guesses = tuple(np.clip(np.atleast_1d(np.asarray(guess, dtype=float)), lower, upper).tolist())
         return self._symbols.variable(self._index, name, guesses, lower, upper)
 
     def absolute(self, expression: Expression) -> Expression:
-        """Absolute values without their kink, for use in a cost or under an upper limit."""
+        """Absolute values without their kink, for use in a cost or under an upper limit.
+
+        Args:
+            expression: A CasADi scalar, vector or matrix.
+
+        Returns:
+            A column with the absolute value of each entry, in the same unit.
+        """
         argument = stack([expression])
         self._symbols.read.append(Absolute(ca.MX.sym("absolute", argument.numel()), argument))
         return self._symbols.read[-1].symbol

@@ -138,9 +138,22 @@ def read_oem(
     satellite: str | int | None = None,
     **orbit_keys: Any,
 ) -> Orbit:
-    """The orbit of an OEM at `epoch`, or else at its first date. As a start or a target, it is read at t = 0.
+    """Read an ephemeris, and interpolate it at one date.
 
-    `satellite` chooses among several. `orbit_keys` adds a mass, or the Earth's orientation for states in ITRF.
+    Args:
+        path: A CCSDS Orbit Ephemeris Message in KVN or XML.
+        epoch: The date to read it at, as `Orbit` takes dates. Default None, for its first date; as a start or a target,
+            it is then read again at the problem's t = 0.
+        time_system: That of `epoch`: "UTC", "TAI", "TT" or "GPS". Default None, for the date's own, or else the file's.
+        satellite: The name, catalogue number or designator of one among several. Default None, for the only one.
+        **orbit_keys: `mass_kg`; and for ITRF, `ut1_minus_utc_s` and `polar_motion_arcsec`, as `Orbit` takes them.
+
+    Returns:
+        The `Orbit` of the state at that date, in the file's frame.
+
+    Raises:
+        InputError: The file cannot be read or is not a valid OEM about the Earth, no one satellite is chosen, or the
+            date lies outside its segments.
     """
     source = str(path)
     blocks = [each for each in blocks_of(read_text(path, limits.EPHEMERIS_BYTES), source, "OEM") if each.rows]

@@ -92,7 +92,24 @@ def read_omm(
     satellite: str | int | None = None,
     **orbit_keys: Any,
 ) -> Orbit:
-    """Like `read_tle`, for an OMM in KVN, XML, JSON or CSV."""
+    """Read SGP4's elements from an OMM. They are good only to about a kilometre, and an `OcpWarning` says so.
+
+    Args:
+        path: A CCSDS Orbit Mean-Elements Message in KVN or XML, or a catalogue's JSON or CSV.
+        epoch: The date to give the orbit at, as `Orbit` takes dates. Of several sets, the nearest in time serves.
+            Default None, for the first set's own date; as a start or a target, SGP4 then brings it to the problem's
+            t = 0.
+        time_system: That of `epoch`: "UTC", "TAI", "TT" or "GPS". Default None, for the date's own, or else UTC.
+        satellite: The name, catalogue number or designator of one among several. Default None, for the only one.
+        **orbit_keys: `mass_kg`, the satellite's mass in kg.
+
+    Returns:
+        The `Orbit` of the state that SGP4 gives, in TEME.
+
+    Raises:
+        InputError: The file cannot be read or does not hold SGP4's elements, no one satellite is chosen, or SGP4 fails
+            at the date.
+    """
     source, text = str(path), read_text(path, limits.EPHEMERIS_BYTES)
     blocks = _tabulated(text, source) or blocks_of(text, source, "OMM")
     sets = list(map(_set_of, records_of(satellite, blocks, lambda each: each.identity, source)))

@@ -22,9 +22,19 @@ _UNUSED = {
 
 
 def read_opm(path: PathLike, *, satellite: str | int | None = None, **orbit_keys: Any) -> Orbit:
-    """The orbit of an OPM's state vector, with its epoch, time system and frame.
+    """Read the state vector of an OPM. Any manoeuvres, areas, covariance and GM are not used, and draw an `OcpWarning`.
 
-    `satellite` chooses among several. `orbit_keys` adds a mass, or the Earth's orientation for a state in ITRF.
+    Args:
+        path: A CCSDS Orbit Parameter Message in KVN or XML.
+        satellite: The name, catalogue number or designator of one among several. Default None, for the only one.
+        **orbit_keys: `mass_kg`; and for ITRF, `ut1_minus_utc_s` and `polar_motion_arcsec`, as `Orbit` takes them.
+
+    Returns:
+        The `Orbit`, with the file's epoch, time system, frame and any mass.
+
+    Raises:
+        InputError: The file cannot be read or is not a valid OPM about the Earth, no one satellite is chosen, or it has
+            several state vectors.
     """
     source = str(path)
     blocks = blocks_of(read_text(path), source, "OPM")

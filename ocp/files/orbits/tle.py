@@ -94,10 +94,24 @@ def read_tle(
     satellite: str | int | None = None,
     **orbit_keys: Any,
 ) -> Orbit:
-    """The orbit that SGP4 gives, in TEME, from a file's path or from the lines themselves.
+    """Read a two-line element set. It is good only to about a kilometre, and an `OcpWarning` says so.
 
-    It is at `epoch`, or else at the first set's own. As a start or a target, it is flown to t = 0 by SGP4. `satellite`
-    chooses among several, by name or number. `orbit_keys` adds a mass. A TLE is good only to about a kilometre.
+    Args:
+        *given: A file's path; or the lines themselves, as one text, a list or separate arguments. A line for the name
+            is optional.
+        epoch: The date to give the orbit at, as `Orbit` takes dates. Of several sets, the nearest in time serves.
+            Default None, for the first set's own date; as a start or a target, SGP4 then brings it to the problem's
+            t = 0.
+        time_system: That of `epoch`: "UTC", "TAI", "TT" or "GPS". Default None, for the date's own, or else UTC.
+        satellite: The name, catalogue number or designator of one among several. Default None, for the only one.
+        **orbit_keys: `mass_kg`, the satellite's mass in kg.
+
+    Returns:
+        The `Orbit` of the state that SGP4 gives, in TEME.
+
+    Raises:
+        InputError: The file cannot be read, a line's columns or checksum are wrong, no one satellite is chosen, or SGP4
+            fails at the date.
     """
     lines: Any = given[0] if len(given) == 1 and isinstance(given[0], list | tuple) else given
     if lines is given and len(given) == 1 and isinstance(path := given[0], str | os.PathLike) and not is_text(path):

@@ -33,24 +33,52 @@ _MOST_ROWS, _MOST_REASONS = 40, 10  # That a summary shows
 
 @dataclass(frozen=True)
 class Sweep(Shown):
-    """A finished sweep. Its rows stay on disk, at `path`."""
+    """A finished sweep. `ocp.sweep` makes one, and it prints as a table.
+
+    Attributes:
+        path: The file sweep.csv, where the rows stay.
+        axes: The values of each varied key, with any burn counts under "impulses".
+    """
 
     path: Path
     axes: Mapping[str, list[Any]]
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """The rows in order, as `pandas.DataFrame` takes them: numbers are numbers, and empty cells are None."""
+        """The cases in order, read from disk as they are needed, as `pandas.DataFrame` takes them.
+
+        Yields:
+            A dict for each case: `case` (from 0), the varied keys, and the results `status`, `total_delta_v_m_s`,
+            `cost`, `lower_bound_m_s`, `burns_used`, `final_time_s`, `miss_m`, `miss_m_s` and `reason`. The status is
+            "solved", "missed", "no_plan", "bad_input" or "error". Numbers are numbers, and an empty cell is None, but
+            for `reason`, which is always text.
+        """
         with self.path.open(encoding="utf-8", newline="") as file:
             for row in csv.DictReader(file):
                 yield {name: text if name == "reason" else _cell(text) for name, text in row.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """Where the table is, and how many cases have each status."""
+        """A summary of the sweep.
+
+        Returns:
+            `table` (the file's path), `cases` (how many), and `statuses` (how many have each).
+        """
         statuses = Counter(row["status"] for row in self.rows())
         return {"table": str(self.path), "cases": statuses.total(), "statuses": dict(statuses)}
 
     def plot(self, path: PathLike | None = None, column: str = "total_delta_v_m_s") -> "Figure":
-        """Lines or contours of a column: save the figure to `path`, or else show it."""
+        """Plot a result of the solved cases as lines, or as contours if two keys each have eight or more numbers.
+
+        Args:
+            path: The file to save it to, such as a .png, .pdf or .svg. Default None, which shows it.
+            column: "total_delta_v_m_s" (default), "cost", "lower_bound_m_s", "burns_used", "final_time_s", "miss_m" or
+                "miss_m_s".
+
+        Returns:
+            The Matplotlib figure.
+
+        Raises:
+            InputError: The column is not one of those, or the file cannot be written.
+        """
         from ocp.plots.sweep import plot_sweep
 
         if column not in RESULTS[1:-1]:
@@ -137,10 +165,36 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Sweep:
-    """Solve every combination of scenario keys, such as {"chief.e": [0.1, 0.2]}, and of burn counts.
+    """Solve every combination of some scenario keys' values, and of burn counts.
 
-    Rows go to sweep.csv in the folder `out` as they finish, and a rerun resumes. Cases run on `workers` local
-    processes (default: all cores), on an `executor`, or on the Dask cluster at the address `scheduler`.
+    Rows are written as they finish, and a rerun resumes. Give at most one of `workers`, `executor` and `scheduler`.
+    Where processes are not forked, as on macOS and Windows, call this under `if __name__ == "__main__":`.
+
+    Args:
+        problem: The `Problem` to vary.
+        vary: Lists of values by a scenario's key, such as "chief.e", "target.roe_m[2]" or "deputies[1].target.rho_km".
+            Lists count from 1. Values are in the key's unit, and a sibling unit serves, as in "target.rho_m".
+            Default None, to vary only the burn count.
+        out: The folder for sweep.csv. Required.
+        impulses: Burn counts to combine with those. Default None, for the problem's own.
+        refine: Whether to correct each plan in the truth simulator. Default True.
+        workers: How many local processes, up to 512; with 1, cases run in this process. Default None, for all cores.
+        executor: A `concurrent.futures` executor to run the cases on. Default None.
+        scheduler: The address of a Dask cluster to run them on. Default None.
+        progress: Whether to show progress on standard error. Default True.
+
+    Returns:
+        The `Sweep`. A case that fails has a row with its status and reason, and raises nothing.
+
+    Raises:
+        InputError: Nothing is varied, a key or an argument is wrong, the folder holds another sweep, or workers cannot
+            start or cannot be sent a function.
+
+    Example:
+        >>> problem = ocp.example("heo_grow_and_turn")
+        >>> trade = ocp.sweep(problem, {"target.alpha_deg": [0, 90]}, out="trade", workers=1, progress=False)
+        >>> [row["status"] for row in trade.rows()]
+        ['solved', 'solved']
     """
     if sum(choice is not None for choice in (workers, executor, scheduler)) > 1:
         raise InputError("workers", "give only one of workers, executor and scheduler")
