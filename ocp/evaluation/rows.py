@@ -1,7 +1,15 @@
-"""Linear forms in the changes of the burns, the free variables and the coasts' constants."""
+"""Linear forms in the changes of the burns, the free variables and the coasts' constants.
+
+    row i = values[i] + direct[i] . dx + the sum of its terms
+    term t = slopes[t] . dc(members[t], cuts[t]), which belongs to row rows[t]
+
+dx is the change of the *direct unknowns*: each burn's anomaly, impulse and size, and then the free variables.
+dc(member, cut) is the change of a member's six constants by all its burns up to the anomaly `cut`. A term thus holds
+the effect of any number of burns in six numbers, even of burns that are yet to be added.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +17,10 @@ from models.formula import Array
 from ocp.flights.burns import ordered
 
 # A burn's entries among the direct unknowns. The free variables follow those of the last burn.
-ANOMALY, IMPULSE, SIZE, PER_BURN = 0, slice(1, 4), 4, 5
+ANOMALY = 0
+IMPULSE = slice(1, 4)
+SIZE = 4
+PER_BURN = 5
 
 
 def unmet_by(values: Array, equal: Array) -> Array:
@@ -19,10 +30,7 @@ def unmet_by(values: Array, equal: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Row i is values[i] + direct[i] . (change of the direct unknowns) + its terms.
-
-    Term t adds, to row `rows[t]`, slopes[t] . (change of the constants of `members[t]` by its burns up to `cuts[t]`).
-    """
+    """Linear forms. `values` and `direct` have an entry for each row, and the other arrays one for each term."""
 
     values: Array
     direct: Array
@@ -33,64 +41,104 @@ class Rows:
 
     @classmethod
     def of(cls, values: Array, matrix: Array, members: Array, cuts: Array) -> "Rows":
-        """From a matrix whose last columns are six for each coast that `members` and `cuts` name."""
-        direct = matrix.shape[1] - 6 * len(cuts)
-        slopes = matrix[:, direct:].reshape(len(values), len(cuts), 6)
+        """From derivatives by the direct unknowns, and then by the constants of the coasts `members`, `cuts`."""
+        width = matrix.shape[1] - 6 * len(cuts)
+        slopes = matrix[:, width:].reshape(len(values), len(cuts), 6)
         rows, coasts = np.nonzero(slopes.any(axis=2))
-        return cls(values, matrix[:, :direct], rows, members[coasts], cuts[coasts], slopes[rows, coasts])
+        return cls(values, matrix[:, :width], rows, members[coasts], cuts[coasts], slopes[rows, coasts])
+
+    @classmethod
+    def empty(cls, width: int) -> "Rows":
+        """No rows, in `width` direct unknowns."""
+        no_numbers = np.zeros(0)
+        no_indices = np.zeros(0, dtype=int)
+        return cls(no_numbers, np.zeros((0, width)), no_indices, no_indices, no_numbers, np.zeros((0, 6)))
 
     @classmethod
     def stacked(cls, blocks: Sequence["Rows"], width: int) -> "Rows":
-        """One after another; `width` is the number of direct unknowns."""
+        """The rows of some blocks, one after another. `width` is the number of direct unknowns."""
+        if not blocks:
+            return cls.empty(width)
         if len(blocks) == 1:
             return blocks[0]
-        blocks = blocks or [cls.of(np.zeros(0), np.zeros((0, width)), np.zeros(0, dtype=int), np.zeros(0))]
-        firsts = np.cumsum([0, *map(len, blocks)])
-        shifted = [vars(each) | {"rows": each.rows + first} for each, first in zip(blocks, firsts)]
-        return cls(*(np.concatenate([each[name] for each in shifted]) for name in shifted[0]))
+        rows = []
+        first = 0
+        for block in blocks:
+            rows.append(block.rows + first)
+            first += len(block)
+        return cls(
+            values=np.concatenate([block.values for block in blocks]),
+            direct=np.concatenate([block.direct for block in blocks]),
+            rows=np.concatenate(rows),
+            members=np.concatenate([block.members for block in blocks]),
+            cuts=np.concatenate([block.cuts for block in blocks]),
+            slopes=np.concatenate([block.slopes for block in blocks]),
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __add__(self, other: "Rows") -> "Rows":
         """The sums of corresponding rows."""
-        terms = (
-            np.concatenate((vars(self)[name], vars(other)[name])) for name in ("rows", "members", "cuts", "slopes")
+        return Rows(
+            values=self.values + other.values,
+            direct=self.direct + other.direct,
+            rows=np.concatenate((self.rows, other.rows)),
+            members=np.concatenate((self.members, other.members)),
+            cuts=np.concatenate((self.cuts, other.cuts)),
+            slopes=np.concatenate((self.slopes, other.slopes)),
         )
-        return Rows(self.values + other.values, self.direct + other.direct, *terms)
+
+    def with_values(self, values: Array) -> "Rows":
+        """The same derivatives with other values."""
+        return Rows(values, self.direct, self.rows, self.members, self.cuts, self.slopes)
 
     def scaled(self, factors: Array) -> "Rows":
         """Each row times its factor."""
+        direct = self.direct * factors[:, None]
         slopes = self.slopes * factors[self.rows, None]
-        return replace(self, values=self.values * factors, direct=self.direct * factors[:, None], slopes=slopes)
+        return Rows(self.values * factors, direct, self.rows, self.members, self.cuts, slopes)
 
     def shifted(self, constants: Array) -> "Rows":
-        """The rows after each member's constants have changed from the start on."""
-        change = np.bincount(self.rows, (self.slopes * constants[self.members]).sum(axis=1), len(self))
-        return replace(self, values=self.values + change)
+        """The rows after a (members, 6) change of the constants that holds from the start on."""
+        terms = (self.slopes * constants[self.members]).sum(axis=1)
+        return self.with_values(self.values + np.bincount(self.rows, terms, len(self)))
 
     def effects(self, owners: Array, anomalies: Array, influence: Array) -> Array:
-        """(rows, places, k) changes through the terms, for (places, 6, k) changes of the constants at some places."""
-        counted = (owners == self.members[:, None]) & (anomalies <= self.cuts[:, None])
+        """The (rows, places, k) changes through the terms, for (places, 6, k) changes of the constants.
+
+        Each place is a member in `owners` and a moment in `anomalies`, from which on the change holds.
+        """
         places, _, width = influence.shape
-        terms = (self.slopes @ influence.transpose(1, 0, 2).reshape(6, -1)).reshape(len(self.rows), places, width)
-        terms *= counted[..., None]
+        side_by_side = influence.transpose(1, 0, 2).reshape(6, -1)
+        terms = (self.slopes @ side_by_side).reshape(len(self.rows), places, width)
+        comes_before_cut = (owners == self.members[:, None]) & (anomalies <= self.cuts[:, None])
+        terms *= comes_before_cut[..., None]
+        return self._summed_by_row(terms)
+
+    def _summed_by_row(self, terms: Array) -> Array:
+        """From an array with an entry for each term, one with the sum for each row."""
         if len(self.rows) == len(self) and (self.rows == np.arange(len(self))).all():
             return terms
-        total, order = np.zeros((len(self), places, width)), self.rows.argsort(kind="stable")
-        firsts = np.flatnonzero(np.diff(self.rows[order], prepend=-1))
-        total[self.rows[order[firsts]]] = (
-            terms[order] if len(firsts) == len(order) else np.add.reduceat(terms[order], firsts)
-        )
+        order = self.rows.argsort(kind="stable")
+        firsts = np.flatnonzero(np.diff(self.rows[order], prepend=-1))  # Each row's first term, in that order
+        sums = terms[order]
+        if len(firsts) < len(order):
+            sums = np.add.reduceat(sums, firsts)
+        total = np.zeros((len(self), *terms.shape[1:]))
+        total[self.rows[order[firsts]]] = sums
         return total
 
     def adjoints(self, multipliers: Array, owners: Array, anomalies: Array) -> Array:
-        """For each place, the derivative of the weighted sum of the rows by the constants from there on."""
+        """For each place, the derivative of multipliers . rows by its owner's constants from its anomaly on.
+
+        That is the weighted sum of the slopes of the owner's terms whose cuts are not earlier.
+        """
         order = np.lexsort((self.cuts, self.members))
-        keys = ordered(self.members[order], self.cuts[order])
-        sums = np.zeros((len(order) + 1, 6))
-        np.cumsum((multipliers[self.rows, None] * self.slopes)[order], axis=0, out=sums[1:])
-        return (
-            sums[self.members[order].searchsorted(owners, side="right")]
-            - sums[keys.searchsorted(ordered(owners, anomalies))]
-        )
+        members = self.members[order]
+        weighted = (multipliers[self.rows, None] * self.slopes)[order]
+        running_sums = np.zeros((len(order) + 1, 6))
+        np.cumsum(weighted, axis=0, out=running_sums[1:])
+        firsts = ordered(members, self.cuts[order]).searchsorted(ordered(owners, anomalies))
+        stops = members.searchsorted(owners, side="right")
+        return running_sums[stops] - running_sums[firsts]
