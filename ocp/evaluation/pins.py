@@ -9,11 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.formula import Array
-from ocp.evaluation.scan import Family, Nodes
+from ocp.evaluation.family import Family, Nodes
 from ocp.flights.burns import lengths
 
 _SLOPE_ERROR = 0.01  # A share of a slope that is too small to tell from the model's error, which is about J2.
 _NEAR_RAD = 0.005  # Burns that fire this near a pin change the position there by little more than that error.
+
+_DEPENDENT = 1e-9  # Of the largest singular value of unit columns. A direction with less repeats the others.
+_TINY = 1e-300  # Keeps a divisor from being zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +35,8 @@ def without_free(columns: Array) -> Array:
     identity = np.eye(len(columns))
     if not columns.size:
         return identity
-    directions = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    return identity - directions @ np.linalg.pinv(directions, rcond=1e-9)
+    directions = columns / np.maximum(np.linalg.norm(columns, axis=0), _TINY)
+    return identity - directions @ np.linalg.pinv(directions, rcond=_DEPENDENT)
 
 
 def is_pinned(family: Family, path: int, pin: Pin, pins: list[Pin]) -> bool:

@@ -1,21 +1,30 @@
-"""Paths as rows: tangent planes of their margins at some nodes."""
+"""Paths as rows: tangent planes of their margins at some nodes.
 
-from dataclasses import dataclass, replace
+At a node whose inputs (states, anomaly and so on) are z0, the margin g is replaced by the plane
+
+    g(z0) + g'(z0) . (z - z0) = slopes . z + offset
+
+The chain rule then turns its slopes by the states into slopes by the coasts' constants.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from models.formula import Array
 from models.secular import time_rate
+from ocp.evaluation.family import Columns, Family, Nodes
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows
-from ocp.evaluation.scan import Columns, Family, Nodes
 
-_IDLE_STEPS = 2
-_FEW = 20
+_BINDING_MULTIPLIER = 1e-4  # Of a scaled row, for which one is typical. A smaller one is the solver's rounding.
+_IDLE_STEPS = 2  # A plane that has not been binding for so many steps is dropped.
+_SPARE_PLANES = 20  # So many planes may be kept, however few the burns.
+_LEAST_BEND = 1e-6  # Of a margin's strongest curvature. A direction with less counts as flat.
 
 
 @dataclass(frozen=True, eq=False)
 class Tangents(Columns):
-    """A margin is about slopes . inputs + offsets.
+    """Planes, on each of which a margin is about slopes . inputs + offsets.
 
     `prices` holds each plane's multiplier in the last step, and `idle` the steps for which it has had none.
     """
@@ -27,15 +36,16 @@ class Tangents(Columns):
 
     @classmethod
     def at(cls, family: Family, components: Array, inputs: Array) -> "Tangents":
-        """The planes that touch some of a family's margins at rows of inputs."""
-        rows = np.arange(len(inputs))
+        """For each row of inputs, the plane that touches there the family's margin that `components` names."""
+        count = len(inputs)
+        rows = np.arange(count)
         slopes = family.margins.slopes(inputs)[rows, components]
-        return cls(
-            slopes, family.values(inputs)[rows, components] - (slopes * inputs).sum(axis=1), 0.0 * rows, 0 * rows
-        )
+        margins = family.values(inputs)[rows, components]
+        offsets = margins - (slopes * inputs).sum(axis=1)
+        return cls(slopes, offsets, prices=np.zeros(count), idle=np.zeros(count, dtype=int))
 
     def values(self, inputs: Array) -> Array:
-        """The planes' heights."""
+        """Each plane's height at its row of inputs."""
         return (self.slopes * inputs).sum(axis=1) + self.offsets
 
 
@@ -54,17 +64,24 @@ class Planes:
         return Planes(self.nodes.take(which), self.tangents.take(which))
 
     def carried(self, multipliers: Array, factors: Array, shifts: Array | None, most: int) -> "Planes":
-        """The planes to keep after a step that has moved the burns: at `most` so many, that were binding lately."""
-        idle = np.where(multipliers > 1e-4, 0, self.tangents.idle + 1)
-        kept = np.lexsort((-multipliers, idle))[: min((idle < _IDLE_STEPS).sum(), _FEW + most)]
-        tangents = replace(self.tangents, prices=multipliers * factors * (idle == 0), idle=idle)
+        """The planes to keep after a step: those that were binding lately, up to `most` and a few to spare.
+
+        `multipliers` are the step's, for rows that were scaled by `factors`. See `Nodes.moved` for `shifts`.
+        """
+        is_binding = multipliers > _BINDING_MULTIPLIER
+        idle = np.where(is_binding, 0, self.tangents.idle + 1)
+        prices = np.where(is_binding, multipliers * factors, 0.0)
+        tangents = Tangents(self.tangents.slopes, self.tangents.offsets, prices, idle)
+
+        count = min((idle < _IDLE_STEPS).sum(), _SPARE_PLANES + most)
+        kept = np.lexsort((-multipliers, idle))[:count]  # The least idle first, and among those the dearest
         return Planes(self.nodes.take(kept).moved(shifts), tangents.take(kept))
 
 
 def renewed(family: Family, fresh: Nodes, kept: Planes | None) -> tuple[Planes, Array]:
-    """Planes at new nodes and at kept ones, and the inputs there.
+    """Planes at the `fresh` nodes and then at the `kept` ones, and the margins' inputs at those nodes.
 
-    A plane of a concave margin lies above it everywhere, and so stays true. One that is found to cut into its margin
+    A plane of a concave margin lies above it everywhere, and so stays valid. One that is found to cut into its margin
     is taken afresh. Thus a convex constraint gets Kelley's cutting planes and an obstacle gets successive
     convexification, with no need to know which is which.
     """
@@ -72,61 +89,84 @@ def renewed(family: Family, fresh: Nodes, kept: Planes | None) -> tuple[Planes, 
     inputs = family.inputs(nodes.paths, nodes.cuts, nodes.anomalies)
     tangents = Tangents.at(family, nodes.components, inputs)
     if kept is not None and len(kept):
-        old, first = kept.tangents, len(fresh)
-        true = old.values(inputs[first:]) > tangents.values(inputs)[first:]
-        replaced = first + np.flatnonzero(true)
-        tangents.slopes[replaced], tangents.offsets[replaced] = old.slopes[true], old.offsets[true]
-        tangents.prices[first:], tangents.idle[first:] = old.prices, old.idle
+        old = kept.tangents
+        first_kept = len(fresh)
+        lies_above = old.values(inputs[first_kept:]) > tangents.values(inputs)[first_kept:]
+        still_valid = first_kept + np.flatnonzero(lies_above)
+        tangents.slopes[still_valid] = old.slopes[lies_above]
+        tangents.offsets[still_valid] = old.offsets[lies_above]
+        tangents.prices[first_kept:] = old.prices
+        tangents.idle[first_kept:] = old.idle
     return Planes(nodes, tangents), inputs
 
 
 def retaken(family: Family, planes: Planes, which: Array) -> tuple[Planes, Array]:
-    """The planes with some taken afresh where the flight now is, so that they follow their margins; and the inputs."""
-    nodes, old = planes.nodes, planes.tangents
+    """The planes, with those in the mask `which` taken afresh on the family's flight; and the inputs at their nodes."""
+    nodes = planes.nodes
     inputs = family.inputs(nodes.paths, nodes.cuts, nodes.anomalies)
     if not which.any():
         return planes, inputs
+    old = planes.tangents
     new = Tangents.at(family, nodes.components, inputs)
-    slopes, offsets = np.where(which[:, None], new.slopes, old.slopes), np.where(which, new.offsets, old.offsets)
-    return Planes(nodes, replace(old, slopes=slopes, offsets=offsets)), inputs
+    slopes = np.where(which[:, None], new.slopes, old.slopes)
+    offsets = np.where(which, new.offsets, old.offsets)
+    return Planes(nodes, Tangents(slopes, offsets, old.prices, old.idle)), inputs
 
 
 def rows_of(family: Family, nodes: Nodes, slopes: Array, values: Array, width: int) -> tuple[Rows, Array]:
-    """Rows in `width` direct unknowns, from their slopes by the margins' inputs; and their rates with the anomaly."""
-    margins, model = family.margins, family.flight.model
-    count, index = margins.members, np.arange(len(nodes))
-    members, cuts = family.members[nodes.paths].ravel(), nodes.cuts.repeat(count)
-    by_constants, by_anomaly = model.slopes("state", members, cuts, nodes.anomalies.repeat(count))
-    by_state = slopes[:, : 6 * count].reshape(-1, 6)
-    rates = (by_state * by_anomaly).reshape(len(index), 6 * count).sum(axis=1) + slopes[:, margins.anomaly]
+    """A row for each node, in `width` direct unknowns; and the rate of each row with its node's anomaly.
+
+    `values` are the rows' values, and `slopes` their derivatives by the margins' inputs.
+    """
+    margins = family.margins
+    model = family.flight.model
+    per_node = margins.members  # A row has a term for each member of its path.
+    members = family.members[nodes.paths].ravel()
+    cuts = nodes.cuts.repeat(per_node)
+    state_slopes, state_rates = model.slopes("state", members, cuts, nodes.anomalies.repeat(per_node))
+    by_state = slopes[:, margins.states].reshape(-1, 6)
+    by_constants = (by_state[:, None] @ state_slopes)[:, 0]
+
+    rates = (by_state * state_rates).reshape(len(nodes), 6 * per_node).sum(axis=1) + slopes[:, margins.anomaly]
     if margins.reads_time:
         rates += slopes[:, margins.time] * time_rate.rows(nodes.anomalies[:, None], model.task.reference.constants)
     if margins.reads_chief:
-        chief = model.slopes("chief", members[::count], nodes.cuts, nodes.anomalies)[1]
-        rates += (slopes[:, margins.chief] * chief).sum(axis=1)
-    direct, sliding = np.zeros((len(index), width)), nodes.slides & (nodes.ties >= 0)
-    direct[sliding, PER_BURN * nodes.ties[sliding] + ANOMALY] = rates[sliding]
-    return Rows(values, direct, index.repeat(count), members, cuts, (by_state[:, None] @ by_constants)[:, 0]), rates
+        _, chief_rates = model.slopes("chief", members[::per_node], nodes.cuts, nodes.anomalies)
+        rates += (slopes[:, margins.chief] * chief_rates).sum(axis=1)
+
+    direct = np.zeros((len(nodes), width))
+    moves_with_burn = nodes.slides & (nodes.ties >= 0)
+    direct[moves_with_burn, PER_BURN * nodes.ties[moves_with_burn] + ANOMALY] = rates[moves_with_burn]
+    row_of_term = np.arange(len(nodes)).repeat(per_node)
+    return Rows(values, direct, row_of_term, members, cuts, by_constants), rates
 
 
 def bends(family: Family, nodes: Nodes, inputs: Array) -> tuple[Array, Array]:
-    """How fast each margin falls away from its plane along some directions of the states, and those directions."""
+    """For each node, the eigenvalues and eigenvectors of minus its margin's Hessian by the states.
+
+    A positive eigenvalue says how fast the margin falls away from its plane in that direction.
+    """
     return np.linalg.eigh(-family.margins.curvature(inputs, nodes.components))
 
 
 def bend_rows(family: Family, nodes: Nodes, inputs: Array, prices: Array, width: int) -> Rows:
-    """Rows whose squares sum to the curvature that the priced margins give the Lagrangian, where that is positive."""
-    priced = np.flatnonzero(prices > 0) if not family.margins.is_affine else np.zeros(0, dtype=int)
+    """Rows whose squares sum to the curvature that the priced margins give the Lagrangian, where that is positive.
+
+    Each is sqrt(price * eigenvalue) * eigenvector . (change of the states), for one of a node's `bends`.
+    """
+    if family.margins.is_affine:
+        return Rows.empty(width)
+    priced = np.flatnonzero(prices > 0)
     if not len(priced):
-        return Rows.stacked([], width)
-    strengths, directions = bends(family, nodes.take(priced), inputs[priced])
-    node, which = np.nonzero(strengths > 1e-6 * np.abs(strengths).max(axis=1, keepdims=True))
+        return Rows.empty(width)
+    eigenvalues, eigenvectors = bends(family, nodes.take(priced), inputs[priced])
+    strongest = np.abs(eigenvalues).max(axis=1, keepdims=True)
+    node, direction = np.nonzero(eigenvalues > _LEAST_BEND * strongest)
+    if not len(node):
+        return Rows.empty(width)
+
+    roots = np.sqrt(prices[priced[node]] * eigenvalues[node, direction])
     slopes = np.zeros((len(node), family.margins.width))
-    slopes[:, : directions.shape[1]] = (
-        directions[node, :, which] * np.sqrt(prices[priced[node]] * strengths[node, which])[:, None]
-    )
-    return (
-        rows_of(family, nodes.take(priced[node]), slopes, np.zeros(len(node)), width)[0]
-        if len(node)
-        else Rows.stacked([], width)
-    )
+    slopes[:, family.margins.states] = eigenvectors[node, :, direction] * roots[:, None]
+    rows, _ = rows_of(family, nodes.take(priced[node]), slopes, np.zeros(len(node)), width)
+    return rows
