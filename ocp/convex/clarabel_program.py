@@ -1,7 +1,20 @@
-"""A cone program, put together from sparse entries and solved by Clarabel."""
+"""A cone program, put together from sparse entries and solved by Clarabel.
 
+    minimise    sum_j (price_j x_j + stiffness_j x_j^2 / 2)
+    subject to  b + A x in K
+
+The rows come in blocks, and K is the product of their cones:
+
+    zero            every row is 0
+    non_negative    every row is at least 0
+    second_order    every four rows (t, u1, u2, u3) have t >= |u|
+
+Variables and rows are known by their indices, which `ConeProgram` hands out as they are made.
+"""
+
+import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import clarabel
 import numpy as np
@@ -9,19 +22,36 @@ import numpy as np
 from models.formula import Array
 
 Cone = Literal["zero", "non_negative", "second_order"]
+
+SECOND_ORDER_ROWS = 4  # In one cone: a burn's size, and then its three components
 _SOLVED = ("Solved", "AlmostSolved")
+_MOST_ITERATIONS = 100  # Several times what a program with a solution takes
+_QUICK_TOLERANCE = 3e-7  # On the gap and the residuals: enough for a step that will be linearised again
+_PRECISE_TOLERANCE = 1e-8  # The same with iterative refinement, for a last correction
+
+# An entry of A has the key column * _KEYS_PER_COLUMN + row, so one sort puts entries in compressed-column order.
+_KEYS_PER_COLUMN = 2**32
+_ROW_MASK = _KEYS_PER_COLUMN - 1
 
 
-def _settings(precise: bool) -> Any:
+def _settings(tolerance: float, iterative_refinement: bool) -> Any:
+    """Clarabel's settings for a small, silent solve on one thread."""
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads, settings.direct_solve_method, settings.max_iter = False, 1, "qdldl", 100
-    settings.equilibrate_enable = settings.presolve_enable = False  # Our rows are already scaled.
-    settings.iterative_refinement_enable = precise
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-8 if precise else 3e-7
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
+    settings.max_iter = _MOST_ITERATIONS
+    settings.equilibrate_enable = False  # Our rows are already scaled.
+    settings.presolve_enable = False
+    settings.iterative_refinement_enable = iterative_refinement
+    settings.tol_gap_abs = tolerance
+    settings.tol_gap_rel = tolerance
+    settings.tol_feas = tolerance
     return settings
 
 
-_SETTINGS = _settings(False), _settings(True)
+_QUICK = _settings(_QUICK_TOLERANCE, iterative_refinement=False)
+_PRECISE = _settings(_PRECISE_TOLERANCE, iterative_refinement=True)
 
 
 class ConeError(ArithmeticError):
@@ -38,81 +68,122 @@ class Solution:
 
 
 class ConeProgram:
-    """Minimises the sum of price * x + stiffness * x^2 / 2, with each block of affine rows in its cone."""
+    """The module's program, built up piece by piece. `size` is the number of variables so far."""
 
     def __init__(self) -> None:
-        self.size = self._height = 0
-        self._prices: list[tuple[Any, Any]] = []
-        self._stiffness: list[tuple[Any, Any]] = []
-        self._entries: list[tuple[Array, Array]] = []
+        self.size = 0
+        self._row_count = 0
+        self._prices: list[tuple[Array, Any]] = []
+        self._stiffness: list[tuple[Array, Any]] = []
+        self._keys: list[Array] = []
+        self._coefficients: list[Array] = []
         self._constants: list[Array] = []
         self._cones: list[Any] = []
 
     def variables(self, count: int) -> Array:
-        """The indices of new variables."""
+        """Make `count` new variables, and return their indices."""
+        first = self.size
         self.size += count
-        return np.arange(self.size - count, self.size)
+        return np.arange(first, self.size)
 
     def price(self, variables: Array, prices: Any) -> None:
-        """Add to the linear part of the objective."""
+        """Add price * variable to the objective."""
         self._prices.append((variables, prices))
 
     def stiffen(self, variables: Array, stiffness: Any) -> None:
-        """Add to the diagonal of its quadratic part."""
+        """Add stiffness * variable^2 / 2 to the objective."""
         self._stiffness.append((variables, stiffness))
 
     def rows(self, cone: Cone, constants: Array) -> Array:
-        """The indices of new rows. Second-order cones take four rows each."""
+        """Make a block of rows in a cone, one for each constant of b, and return their indices."""
         count = len(constants)
         if cone == "second_order":
-            self._cones += [clarabel.SecondOrderConeT(4)] * (count // 4)
+            self._cones += [clarabel.SecondOrderConeT(SECOND_ORDER_ROWS)] * (count // SECOND_ORDER_ROWS)
+        elif count and cone == "zero":
+            self._cones.append(clarabel.ZeroConeT(count))
         elif count:
-            self._cones.append((clarabel.ZeroConeT if cone == "zero" else clarabel.NonnegativeConeT)(count))
+            self._cones.append(clarabel.NonnegativeConeT(count))
         self._constants.append(constants)
-        self._height += count
-        return np.arange(self._height - count, self._height)
+        first = self._row_count
+        self._row_count += count
+        return np.arange(first, self._row_count)
 
     def add(self, rows: Array, variables: Array, coefficients: Any) -> None:
-        """Add coefficient * variable to rows. The three broadcast together."""
-        keys = variables * 2**32 + rows
-        self._entries.append((keys.ravel(), (np.zeros(keys.shape) + coefficients).ravel()))
+        """Add coefficient * variable to rows. The indices broadcast together, and the coefficients to their shape."""
+        keys = variables * _KEYS_PER_COLUMN + rows
+        values = np.empty(keys.shape)
+        values[...] = coefficients
+        self._keys.append(keys.ravel())
+        self._coefficients.append(values.ravel())
 
     def solve(self, precise: bool = False) -> Solution:
-        """Solve, with iterative refinement if it must be `precise` or if Clarabel fails without."""
-        prices, stiffness = np.zeros((2, self.size))
-        for total, parts in ((prices, self._prices), (stiffness, self._stiffness)):
-            for variables, amounts in parts:
-                np.add.at(total, variables, amounts)
-        keys, coefficients = map(np.concatenate, zip(*self._entries))
-        constants, stiff = np.concatenate(self._constants), np.flatnonzero(stiffness)
-        if not np.isfinite(coefficients.sum() + constants.sum() + prices.sum() + stiffness.sum()):
+        """The optimum. Raises `ConeError` if Clarabel finds none.
+
+        Iterative refinement is used if the answer must be `precise`, or if Clarabel fails without it.
+        """
+        prices = self._summed(self._prices)
+        stiffness = self._summed(self._stiffness)
+        keys = np.concatenate(self._keys)
+        coefficients = np.concatenate(self._coefficients)
+        constants = np.concatenate(self._constants)
+        if not math.isfinite(coefficients.sum() + constants.sum() + prices.sum() + stiffness.sum()):
             raise ConeError("the program's numbers are not finite")
-        quadratic = _Compressed((self.size, self.size), stiff * 2**32 + stiff, stiffness[stiff])
-        matrix = _Compressed((self._height, self.size), keys, -coefficients)
-        for settings in _SETTINGS[precise:]:
-            found = clarabel.DefaultSolver(
+
+        quadratic = _SparseMatrix.diagonal(stiffness)
+        # Clarabel's rows are b - A x.
+        matrix = _SparseMatrix.of_entries((self._row_count, self.size), keys, -coefficients)
+        attempts = [_PRECISE] if precise else [_QUICK, _PRECISE]
+        for settings in attempts:
+            solver = clarabel.DefaultSolver(
                 quadratic, prices.tolist(), matrix, constants.tolist(), self._cones, settings
-            ).solve()
-            if str(found.status) in _SOLVED:
-                return Solution(np.array(found.x), np.array(found.z), found.obj_val_dual)
-        raise ConeError(f"Clarabel ended with {found.status}")
+            )
+            result = solver.solve()
+            if str(result.status) in _SOLVED:
+                return Solution(np.array(result.x), np.array(result.z), result.obj_val_dual)
+        raise ConeError(f"Clarabel ended with {result.status}")
+
+    def _summed(self, terms: list[tuple[Array, Any]]) -> Array:
+        """Each variable's total, from pairs of variables and amounts. A variable may repeat within a pair."""
+        totals = np.zeros(self.size)
+        for variables, amounts in terms:
+            np.add.at(totals, variables, amounts)
+        return totals
 
 
-class _Compressed:
-    """The fields that Clarabel reads from a SciPy CSC matrix, from keys of column * 2^32 + row.
+@dataclass(eq=False)
+class _SparseMatrix:
+    """The fields that Clarabel reads from a SciPy CSC matrix, under SciPy's names.
 
     Importing scipy.sparse would take a third of a cold solve, and building its matrices a tenth of a warm one.
     """
 
-    has_canonical_format = True
+    shape: tuple[int, int]
+    nnz: int
+    data: list[float]
+    indices: list[int]  # The row of each entry
+    indptr: list[int]  # The first entry of each column, and then the number of entries
+    has_canonical_format: ClassVar[bool] = True  # Entries are sorted, and none repeats.
 
-    def __init__(self, shape: tuple[int, int], keys: Array, values: Array) -> None:
-        order = np.flatnonzero(values)
-        order = order[keys[order].argsort(kind="stable")]
-        keys, values = keys[order], values[order]
-        if (repeated := keys[1:] == keys[:-1]).any():
+    @classmethod
+    def diagonal(cls, values: Array) -> "_SparseMatrix":
+        """The square matrix with these values on its diagonal."""
+        size = len(values)
+        columns = values.nonzero()[0]
+        column_starts = columns.searchsorted(np.arange(size + 1))
+        return cls((size, size), len(columns), values[columns].tolist(), columns.tolist(), column_starts.tolist())
+
+    @classmethod
+    def of_entries(cls, shape: tuple[int, int], keys: Array, values: Array) -> "_SparseMatrix":
+        """The matrix with values at keys. Zeros are left out, and values with the same key are summed."""
+        nonzero = values.nonzero()[0]
+        order = nonzero[keys[nonzero].argsort(kind="stable")]
+        keys = keys[order]
+        values = values[order]
+        repeated = keys[1:] == keys[:-1]
+        if repeated.any():
             firsts = np.flatnonzero(np.append(True, ~repeated))
-            keys, values = keys[firsts], np.add.reduceat(values, firsts)
-        self.shape, self.nnz = shape, len(keys)
-        self.data, self.indices = values.tolist(), (keys & (2**32 - 1)).tolist()
-        self.indptr = keys.searchsorted(np.arange(shape[1] + 1) * 2**32).tolist()
+            keys = keys[firsts]
+            values = np.add.reduceat(values, firsts)
+        rows = keys & _ROW_MASK
+        column_starts = keys.searchsorted(np.arange(shape[1] + 1) * _KEYS_PER_COLUMN)
+        return cls(shape, len(keys), values.tolist(), rows.tolist(), column_starts.tolist())

@@ -1,4 +1,22 @@
-"""One convex step: the least cost that meets the linearised requirements, over a finite set of burns."""
+"""One convex step: the least cost that meets the linearised requirements, over a finite set of burns.
+
+The variables x are changes: of each burn's anomaly, of its impulse v_k and its size s_k, and of the free variables.
+With g the linearisation's rows and G their slopes, the cone program is
+
+    minimise    cost(x) + price . (p + q) + (damping |x_v, x_free|^2 + |R x|^2) / 2
+    subject to  g + G x + p - q  = 0            for the equalities
+                g + G x + p     >= 0            for the inequalities
+                p, q >= 0
+                s_k + ds_k >= |v_k + dv_k|      in the 2-norm, or in the 1-norm if fuel is counted by components
+                the free variables within their bounds
+                any limits on sums of sizes
+
+The slacks p and q let every row go unmet at a price, so there is always a step. R'R stands for the curvature of the
+requirements. The cost is the sum of the members' linearised costs, or of their fuel, sum_k W_k (s_k + ds_k); or it is
+the worst of them plus a small share of that sum. Everything is divided by the typical delta-v.
+
+`ocp.convex.step_variables` lays out x, and writes rows in it.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -6,207 +24,214 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.formula import Array
-from ocp.convex.clarabel_program import ConeProgram
+from ocp.convex.clarabel_program import SECOND_ORDER_ROWS, ConeProgram
+from ocp.convex.step_variables import Entries, StepVariables, expand_ranges
 from ocp.evaluation.linearisation import Linearisation
-from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows
+from ocp.evaluation.rows import IMPULSE, PER_BURN, SIZE, Rows
 from ocp.flights.burns import Burns
 
 TIE_BREAK = 1e-3  # The share of the total in a worst-deputy cost, which keeps the others from wasting fuel.
-EQUALITY_PRICE, INEQUALITY_PRICE = 1e5, 1e3  # Of leaving a row unmet, in m/s for each m/s
-_MOST_DENSE_TERMS = 30  # For each member
-_STAGE = 4
-_LEAST_PRICE = 1e-5  # Keeps a size on its norm where the cost does not read it.
-_CORNERS = np.array([(*signs, 1.0) for signs in itertools.product((-1.0, 1.0), repeat=3)])
+
+# The prices of leaving a row unmet, in m/s for each m/s. Both are far above the multiplier of a row that can be met.
+EQUALITY_PRICE = 1e5
+INEQUALITY_PRICE = 1e3  # Lower, so that a step gives up a constraint before it gives up the target.
+
+_LEAST_SIZE_PRICE = 1e-5  # In m/s for each m/s. It keeps a size on its norm where the cost does not read it.
+
+_IMPULSE_AND_SIZE = slice(IMPULSE.start, PER_BURN)  # A burn's columns, in the order of `_ONE_NORM_FACES`
+_SIZE_THEN_IMPULSE = np.array([SIZE, *range(IMPULSE.start, IMPULSE.stop)])  # The same, in a second-order cone's order
+# s >= |v_1| + |v_2| + |v_3| is the eight inequalities +-v_1 +-v_2 +-v_3 + s >= 0.
+_ONE_NORM_FACES = np.array([(*signs, 1.0) for signs in itertools.product((-1.0, 1.0), repeat=3)])
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A solved step, in SI: the change of each burn's anomaly and impulse, and of the unknowns.
+    """A solved step, in SI."""
 
-    `unmet` is the share of the typical delta-v by which the rows could not be met, and `dual` the dual objective.
-    `rationed` is what the limits on summed sizes take from that.
-    """
-
-    changes: Array
-    free: Array
-    multipliers: Array
-    cost_weights: Array
-    rationed: float
-    unmet: float
-    dual: float
+    changes: Array  # For each burn, the changes of its anomaly and its impulse
+    free: Array  # The changes of the linearisation's unknowns
+    multipliers: Array  # For each row of the linearisation
+    cost_weights: Array  # The weight of each member's cost in the Lagrangian
+    rationed: float  # What the limits on summed sizes take from `dual`: their multipliers times those limits
+    unmet: float  # The largest slack, as a share of the typical delta-v
+    dual: float  # The dual objective
 
 
 class Step:
-    """The unknowns are changes: of each burn's anomaly, impulse and size, and of the free variables.
+    """The module's cone program. Call `require` and `minimise`, then any other methods, and then `solve`.
 
     `burns` are those of the linearisation, or those and further ones of no size. `slopes` holds their 6 x 4 effects
-    on the constants. Only a linearisation's own burns can have rows or a cost that read them directly.
+    on the constants. `moving` says whose anomalies may change. It is given only with the linearisation's own burns,
+    and only then can rows or a cost read the burns directly.
+
+    A caller may add terms of its own to `program`. `variables` holds the indices for each burn, in the columns ANOMALY,
+    IMPULSE and SIZE, and `free` those for the unknowns.
     """
 
     def __init__(self, linear: Linearisation, burns: Burns, slopes: Array, moving: Array | None = None) -> None:
-        self.linear, self.burns, self.program = linear, burns, ConeProgram()
-        self._first = ANOMALY if moving is not None else IMPULSE.start
-        self.variables = np.zeros((len(burns), PER_BURN), dtype=int)
-        self.variables[:, self._first :] = self.program.variables(len(burns) * (PER_BURN - self._first)).reshape(
-            len(burns), PER_BURN - self._first
-        )
-        self.free = self.program.variables(len(linear.unknowns))
-        self._units = np.ones((len(burns), PER_BURN))  # What a variable stands for, over the typical delta-v
-        self._units[:, ANOMALY] = 0 if moving is None else moving * linear.angle / linear.speed
-        self._units[:, IMPULSE] = linear.values.flight.model.axes[burns.owners]
-        self._slopes = (slopes * self._units[:, None, :SIZE])[..., self._first :]
-        self._effective = self.variables[:, self._first : SIZE]
-        self._firsts = burns.owners.searchsorted(np.arange(len(linear.task.members) + 1))
-        self._stage = len(burns) + 1
-        if len(linear.rows.rows) > _MOST_DENSE_TERMS * len(linear.task.members) and burns.most > 2 * _STAGE:
-            self._stage_constants()
-        self._further, self._limits = np.zeros(0, dtype=int), np.zeros(0)
-
-    def _stage_constants(self) -> None:
-        """Give every few burns their own six constants, so that many rows leave the matrix banded."""
-        self._stage, program = _STAGE, self.program
-        position = np.arange(len(self.burns)) - self._firsts[self.burns.owners]
-        last = np.flatnonzero(position % _STAGE == _STAGE - 1)
-        self._constants = np.zeros((len(self.burns), 6), dtype=int)
-        self._constants[last] = program.variables(6 * len(last)).reshape(-1, 6)
-        rows, own = program.rows("zero", np.zeros(6 * len(last))).reshape(-1, 6), last[:, None] - np.arange(_STAGE)
-        later = position[last] >= _STAGE
-        program.add(rows, self._constants[last], -1.0)
-        program.add(rows[later], self._constants[last[later] - _STAGE], 1.0)
-        program.add(rows[:, None, :, None], self._effective[own][:, :, None], self._slopes[own])
-
-    def _entries(self, rows: Rows, gain: Array) -> list[tuple[Array, Array, Array]]:
-        """Rows, variables and coefficients. A burn's size may only stand above its norm where that is no `gain`."""
-        linear, firsts = self.linear, self._firsts[rows.members]
-        counted = self.burns.coasts(rows.members, rows.cuts) - rows.members - firsts
-        loose = counted % self._stage
-        terms = np.repeat(np.arange(len(loose)), loose)
-        burns = np.arange(len(terms)) + (firsts + counted - np.cumsum(loose))[terms]
-        found = [
-            (rows.rows[terms, None], self._effective[burns], (rows.slopes[terms, None] @ self._slopes[burns])[:, 0])
-        ]
-        if (staged := counted > loose).any():
-            found.append(
-                (rows.rows[staged, None], self._constants[(firsts + counted - loose - 1)[staged]], rows.slopes[staged])
-            )
-        if self._first == ANOMALY:
-            direct = rows.direct[:, : linear.free].reshape(len(rows), len(self.burns), PER_BURN).copy()
-            exact = direct[..., SIZE] * (direct[..., SIZE] * gain[:, None] >= 0)
-            direct[..., IMPULSE] += exact[..., None] * linear.directions()
-            direct[..., SIZE] -= exact
-            direct *= self._units
-            row, burn, entry = np.nonzero(direct)
-            found.append((row, self.variables[burn, entry], direct[row, burn, entry]))
-        if len(self.free):
-            row, column = np.nonzero(rows.direct[:, linear.free :])
-            found.append(
-                (row, self.free[column], rows.direct[row, linear.free + column] * linear.scaling.variables[column])
-            )
-        return found
-
-    def _add(self, indices: Array, rows: Rows, gain: Array, sign: float = 1.0) -> None:
-        for row, variables, coefficients in self._entries(rows, gain):
-            self.program.add(indices[row], variables, sign * coefficients)
+        self.linear = linear
+        self.burns = burns
+        self.program = ConeProgram()
+        self._layout = StepVariables(self.program, linear, burns, slopes, moving)
+        self.variables = self._layout.of_burns
+        self.free = self._layout.free
+        self._worst_cost_rows: Array | None = None
+        self._sum_limits: tuple[Array, Array] | None = None  # Their rows, and the limits in m/s
 
     def require(self, price: float = 1.0) -> None:
-        """Impose the rows. Each may go unmet at a price, so that there is always a step."""
-        program, rows, equal = self.program, self.linear.rows, self.linear.equal
-        self._rows, values = np.empty(len(rows), dtype=int), rows.values / self.linear.speed
-        self._rows[equal], self._rows[~equal] = (
-            program.rows("zero", values[equal]),
-            program.rows("non_negative", values[~equal]),
-        )
-        self._add(self._rows, rows, 1.0 * ~equal)
-        elastic = np.concatenate((self._rows, self._rows[equal]))
-        self._slacks = program.variables(len(elastic))
-        program.add(elastic, self._slacks, np.where(np.arange(len(elastic)) < len(rows), 1.0, -1.0))
-        program.add(program.rows("non_negative", np.zeros(len(elastic))), self._slacks, 1.0)
-        program.price(
-            self._slacks,
-            price * np.append(np.where(equal, EQUALITY_PRICE, INEQUALITY_PRICE), np.full(equal.sum(), EQUALITY_PRICE)),
-        )
-        unknowns, unit = self.linear.unknowns, self.linear.scaling.variables * self.linear.speed
+        """Impose the linearisation's rows and the bounds of its unknowns. `price` multiplies that of an unmet row."""
+        linear = self.linear
+        equal = linear.equal
+        unequal = ~equal
+        values = linear.rows.values / linear.speed
+        self._required_rows = np.empty(len(values), dtype=int)
+        self._required_rows[equal] = self.program.rows("zero", values[equal])
+        self._required_rows[unequal] = self.program.rows("non_negative", values[unequal])
+        self._add_rows(self._required_rows, linear.rows, favoured=np.where(equal, 0.0, 1.0))
+        self._add_slacks(price)
+
+        unknowns = linear.unknowns
         if len(unknowns):
-            self.bound(self.free, (unknowns.lower - unknowns.values) / unit, (unknowns.upper - unknowns.values) / unit)
+            unit = linear.scaling.variables * linear.speed
+            lower = (unknowns.lower - unknowns.values) / unit
+            upper = (unknowns.upper - unknowns.values) / unit
+            self.bound(self.free, lower, upper)
+
+    def _add_rows(self, indices: Array, rows: Rows, favoured: Array) -> None:
+        """Add the slopes of `rows` to the program's rows at `indices`. See `StepVariables.entries` for `favoured`."""
+        for entries in self._layout.entries(rows, favoured):
+            self.program.add(indices[entries.rows], entries.variables, entries.coefficients)
+
+    def _add_slacks(self, price: float) -> None:
+        """Give every required row a slack p that raises it, and then every equality a slack q that lowers it."""
+        program = self.program
+        equal = self.linear.equal
+        rows = np.concatenate((self._required_rows, self._required_rows[equal]))
+        self._slacks = program.variables(len(rows))
+
+        signs = np.ones(len(rows))
+        signs[len(equal) :] = -1.0
+        program.add(rows, self._slacks, signs)
+        program.add(program.rows("non_negative", np.zeros(len(rows))), self._slacks, 1.0)
+
+        prices = np.full(len(rows), price * EQUALITY_PRICE)
+        prices[: len(equal)][~equal] = price * INEQUALITY_PRICE
+        program.price(self._slacks, prices)
 
     def bound(self, variables: Array, lower: Array, upper: Array) -> None:
         """Keep variables between limits, of which any may be infinite."""
         for limits, sign in ((lower, 1.0), (upper, -1.0)):
             finite = np.isfinite(limits)
-            self.program.add(self.program.rows("non_negative", -sign * limits[finite]), variables[finite], sign)
+            limited = variables[finite]
+            if len(limited):
+                rows = self.program.rows("non_negative", -sign * limits[finite])
+                self.program.add(rows, limited, sign)
 
     def minimise(self) -> None:
         """Set the objective: the members' costs, or else their fuel."""
-        linear, program, burns = self.linear, self.program, self.burns
-        by_components = linear.task.by_components
-        current = np.empty((len(burns), 4))
-        current[:, :3], current[:, 3] = (
-            burns.impulses,
-            np.abs(burns.impulses).sum(axis=1) if by_components else burns.sizes,
-        )
-        current /= linear.speed
-        self._sizes, own = current[:, 3], self.variables[:, IMPULSE.start :]
-        if by_components:
-            rows = program.rows("non_negative", (current @ _CORNERS.T).ravel()).reshape(-1, len(_CORNERS), 1)
-            program.add(rows, own[:, None], _CORNERS)
+        self._sizes = self._add_norm_cones()
+        costs, cost_entries = self._member_costs()
+        self._cost_before = float(costs.sum())
+        if self.linear.task.worst and len(costs) > 1:
+            self._minimise_worst(costs, cost_entries)
         else:
+            for entries in cost_entries:
+                self.program.price(entries.variables, entries.coefficients)
+
+    def _add_norm_cones(self) -> Array:
+        """Keep each burn's size at or above the norm of its impulse. Returns the scaled sizes before the step."""
+        program = self.program
+        burns = self.burns
+        by_components = self.linear.task.by_components
+        before = np.zeros((len(burns), PER_BURN))
+        before[:, IMPULSE] = burns.impulses
+        if by_components:
+            before[:, SIZE] = np.abs(burns.impulses).sum(axis=1)
+        else:
+            before[:, SIZE] = burns.sizes
+        before /= self.linear.speed
+
+        if by_components:
+            faces = before[:, _IMPULSE_AND_SIZE] @ _ONE_NORM_FACES.T
+            rows = program.rows("non_negative", faces.ravel())
             program.add(
-                program.rows("second_order", current[:, [3, 0, 1, 2]].ravel()).reshape(-1, 4), own[:, [3, 0, 1, 2]], 1.0
+                rows.reshape(-1, len(_ONE_NORM_FACES), 1), self.variables[:, None, _IMPULSE_AND_SIZE], _ONE_NORM_FACES
             )
-        costs, entries = (
-            np.bincount(burns.owners, burns.weights * self._sizes, len(linear.task.members)),
-            [(burns.owners, own[:, 3], burns.weights)],
-        )
-        if len(linear.costs):
-            program.price(own[:, 3], _LEAST_PRICE)
-            costs, entries = linear.costs.values / linear.speed, self._entries(linear.costs, -np.ones(len(costs)))  # type: ignore[assignment]
-        self._fuel, self._worst = float(costs.sum()), None
-        several = linear.task.worst and len(costs) > 1
-        for _, variables, coefficients in entries:
-            program.price(variables, coefficients * (TIE_BREAK if several else 1))
-        if several:
-            worst, self._worst = program.variables(1), program.rows("non_negative", costs.max() - costs)
-            program.price(worst, 1.0)
-            program.add(self._worst, worst, 1.0)
-            for row, variables, coefficients in entries:
-                program.add(self._worst[row], variables, -coefficients)
+        else:
+            rows = program.rows("second_order", before[:, _SIZE_THEN_IMPULSE].ravel())
+            program.add(rows.reshape(-1, SECOND_ORDER_ROWS), self.variables[:, _SIZE_THEN_IMPULSE], 1.0)
+        return before[:, SIZE]
+
+    def _member_costs(self) -> tuple[Array, list[Entries]]:
+        """Each member's scaled cost before the step, and its slopes as entries with a row for each member."""
+        linear = self.linear
+        burns = self.burns
+        member_count = len(linear.task.members)
+        size_variables = self.variables[:, SIZE]
+        if not len(linear.costs):
+            fuel = np.bincount(burns.owners, burns.weights * self._sizes, member_count)
+            return fuel, [Entries(burns.owners, size_variables, burns.weights)]
+
+        self.program.price(size_variables, _LEAST_SIZE_PRICE)
+        entries = self._layout.entries(linear.costs, favoured=np.full(member_count, -1.0))
+        return linear.costs.values / linear.speed, entries
+
+    def _minimise_worst(self, costs: Array, cost_entries: list[Entries]) -> None:
+        """Minimise a new variable that stays above every member's cost, plus `TIE_BREAK` of their sum."""
+        program = self.program
+        worst = program.variables(1)  # The change of the greatest cost
+        rows = program.rows("non_negative", costs.max() - costs)
+        program.price(worst, 1.0)
+        program.add(rows, worst, 1.0)
+        for entries in cost_entries:
+            program.price(entries.variables, entries.coefficients * TIE_BREAK)
+            program.add(rows[entries.rows], entries.variables, -entries.coefficients)
+        self._worst_cost_rows = rows
 
     def limit_sums(self, firsts: Array, lasts: Array, limits: Array) -> None:
-        """Limit the summed sizes of runs of burns, from each first up to but without each last."""
-        program, before = self.program, np.append(0, np.cumsum(self._sizes))
-        self._limits = limits
-        self._further = program.rows("non_negative", limits / self.linear.speed - (before[lasts] - before[firsts]))
-        runs = np.repeat(np.arange(len(firsts)), lasts - firsts)
-        burns = np.arange(len(runs)) + (lasts - np.cumsum(lasts - firsts))[runs]
-        program.add(self._further[runs], self.variables[burns, SIZE], -1.0)
+        """Limit the summed sizes of runs of burns, in m/s. A run is from its first up to, but without, its last."""
+        sum_before = np.concatenate(([0.0], self._sizes.cumsum()))
+        used = sum_before[lasts] - sum_before[firsts]
+        rows = self.program.rows("non_negative", limits / self.linear.speed - used)
+        runs, burns = expand_ranges(lasts, lasts - firsts)
+        self.program.add(rows[runs], self.variables[burns, SIZE], -1.0)
+        self._sum_limits = rows, limits
 
     def restrain(self, damping: float, curvature: Rows | None) -> None:
-        """Charge for the squares of the changes, and of the rows that stand for the requirements' curvature."""
+        """Add the quadratic terms: `damping` on the impulses and the unknowns, and the `curvature` rows R."""
         program = self.program
         if damping:
-            program.stiffen(np.append(self.variables[:, IMPULSE], self.free), damping)
+            program.stiffen(np.concatenate((self.variables[:, IMPULSE].ravel(), self.free)), damping)
         if curvature is not None and len(curvature):
-            rows, stretch = program.rows("zero", np.zeros(len(curvature))), program.variables(len(curvature))
-            self._add(rows, curvature, np.zeros(len(curvature)))
-            program.add(rows, stretch, 1.0)
-            program.stiffen(stretch, 1.0)
+            # The program's quadratic part is diagonal, so |R x|^2 is written as |y|^2 with R x + y = 0.
+            count = len(curvature)
+            rows = program.rows("zero", np.zeros(count))
+            residuals = program.variables(count)
+            self._add_rows(rows, curvature, favoured=np.zeros(count))
+            program.add(rows, residuals, 1.0)
+            program.stiffen(residuals, 1.0)
 
     def solve(self) -> Outcome:
-        """Raises `ConeError` if Clarabel fails."""
-        found, linear = self.program.solve(), self.linear
-        values = np.append(found.values, 0.0)  # An index is always there, even with no variables.
-        changes = linear.speed * values[self.variables[:, :SIZE]] * self._units[:, :SIZE]
-        free = values[self.free] * linear.scaling.variables * linear.speed
-        weights = (
-            np.ones(len(linear.task.members)) if self._worst is None else found.multipliers[self._worst] + TIE_BREAK
-        )
-        multipliers, unmet = found.multipliers, float(values[self._slacks].max(initial=0))
+        """The optimal step. Raises `ConeError` if Clarabel fails."""
+        solution = self.program.solve()
+        changes, free = self._layout.changes(solution.values)
+
+        if self._worst_cost_rows is None:
+            cost_weights = np.ones(len(self.linear.task.members))
+        else:
+            cost_weights = solution.multipliers[self._worst_cost_rows] + TIE_BREAK
+
+        priced_limits = 0.0
+        if self._sum_limits is not None:
+            rows, limits = self._sum_limits
+            priced_limits = float(solution.multipliers[rows] @ limits)
+
         return Outcome(
-            changes,
-            free,
-            multipliers[self._rows],
-            weights,
-            float(multipliers[self._further] @ self._limits),
-            unmet,
-            (found.dual + self._fuel) * linear.speed,
+            changes=changes,
+            free=free,
+            multipliers=solution.multipliers[self._required_rows],
+            cost_weights=cost_weights,
+            rationed=priced_limits,
+            unmet=float(solution.values[self._slacks].max(initial=0)),
+            dual=(solution.dual + self._cost_before) * self.linear.speed,
         )

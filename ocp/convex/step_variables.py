@@ -1,0 +1,164 @@
+"""The variables of one convex step, and a linearisation's rows written in them.
+
+Burn k has variables for the changes of its anomaly (if burns may move), its impulse and its size. Those of the free
+variables follow. An anomaly is counted in the linearisation's `angle`, and all else in its typical delta-v, `speed`.
+
+With x_k the changes of burn k's anomaly and impulse, and B_k its slopes, a member's six constants change by
+
+    c(n) = sum over its first n burns of B_k x_k.
+
+A row reads s . c(n), so it has entries for every earlier burn. With many rows and many burns that fills the matrix.
+The burns are then grouped in *stages* of m, and the constants after each stage become variables as well:
+
+    C_j  = C_(j-1) + sum over the burns of stage j of B_k x_k
+    c(n) = C_j + sum over the burns after stage j, up to the n-th, of B_k x_k,    with j = floor(n / m).
+
+A row then reads six constants and fewer than m burns, and the matrix is banded.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from models.formula import Array
+from ocp.convex.clarabel_program import ConeProgram
+from ocp.evaluation.linearisation import Linearisation
+from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows
+from ocp.flights.burns import Burns
+
+_MOST_DENSE_TERMS = 30  # Terms of rows for each member. With no more, the stages' variables cost more than they save.
+_BURNS_PER_STAGE = 4  # Fewer give more variables, and more give a wider band.
+
+
+class Entries(NamedTuple):
+    """Coefficients of a cone program's variables in some rows. The three arrays broadcast together."""
+
+    rows: Array
+    variables: Array
+    coefficients: Array
+
+
+def expand_ranges(ends: Array, counts: Array) -> tuple[Array, Array]:
+    """All indices in the ranges [end - count, end), in order: the number of each one's range, and the index itself."""
+    ranges = np.arange(len(counts)).repeat(counts)
+    indices = np.arange(len(ranges)) + (ends - counts.cumsum())[ranges]
+    return ranges, indices
+
+
+class StepVariables:
+    """Makes a step's variables in `program`. The other arguments are those of `Step`.
+
+    `of_burns` holds their indices, with a row for each burn and the columns ANOMALY, IMPULSE and SIZE. If no burn may
+    move, its ANOMALY column stands for nothing. `free` holds the indices for the linearisation's unknowns.
+    """
+
+    def __init__(
+        self, program: ConeProgram, linear: Linearisation, burns: Burns, slopes: Array, moving: Array | None
+    ) -> None:
+        self._linear = linear
+        self._burns = burns
+        self._has_anomalies = moving is not None
+
+        first_column = ANOMALY if self._has_anomalies else IMPULSE.start
+        per_burn = PER_BURN - first_column
+        self.of_burns = np.zeros((len(burns), PER_BURN), dtype=int)
+        self.of_burns[:, first_column:] = program.variables(len(burns) * per_burn).reshape(len(burns), per_burn)
+        self.free = program.variables(len(linear.unknowns))
+
+        # The change in SI for a unit of each variable, over the typical delta-v. It is zero for what may not change.
+        self._units = np.zeros((len(burns), PER_BURN))
+        if moving is not None:
+            self._units[moving, ANOMALY] = linear.angle / linear.speed
+        self._units[:, IMPULSE] = linear.values.flight.model.axes[burns.owners]
+        self._units[:, SIZE] = 1
+
+        # x_k and B_k. A burn's size does not change the constants.
+        self._controls = self.of_burns[:, first_column:SIZE]
+        self._control_slopes = slopes[..., first_column:] * self._units[:, None, first_column:SIZE]
+
+        member_count = len(linear.task.members)
+        self._first_burns = burns.owners.searchsorted(np.arange(member_count))
+        self._stage_constants: Array | None = None
+        if len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count and burns.most > 2 * _BURNS_PER_STAGE:
+            self._stage_constants = self._add_stages(program)
+
+    def _add_stages(self, program: ConeProgram) -> Array:
+        """Make each stage's constants C_j and the rows that define them. Returns their indices, by its last burn."""
+        burns = self._burns
+        positions = np.arange(len(burns)) - self._first_burns[burns.owners]  # Among the owner's burns
+        last_burns = np.flatnonzero(positions % _BURNS_PER_STAGE == _BURNS_PER_STAGE - 1)
+        stage_burns = last_burns[:, None] - np.arange(_BURNS_PER_STAGE)
+        has_previous = positions[last_burns] >= _BURNS_PER_STAGE
+
+        constants = np.zeros((len(burns), 6), dtype=int)
+        constants[last_burns] = program.variables(6 * len(last_burns)).reshape(-1, 6)
+
+        # 0 = -C_j + C_(j-1) + sum of B_k x_k
+        rows = program.rows("zero", np.zeros(6 * len(last_burns))).reshape(-1, 6)
+        program.add(rows, constants[last_burns], -1.0)
+        program.add(rows[has_previous], constants[last_burns[has_previous] - _BURNS_PER_STAGE], 1.0)
+        program.add(rows[:, None, :, None], self._controls[stage_burns][:, :, None], self._control_slopes[stage_burns])
+        return constants
+
+    def entries(self, rows: Rows, favoured: Array) -> list[Entries]:
+        """The coefficients of the variables in `rows`, which are numbered from zero.
+
+        `favoured` is the way in which the optimum gains by pushing each row: 1 for up, -1 for down, and 0 for either.
+        """
+        entries = self._through_constants(rows)
+        if self._has_anomalies:
+            entries.append(self._direct_on_burns(rows, favoured))
+        if len(self.free):
+            entries.append(self._direct_on_free(rows))
+        return entries
+
+    def _through_constants(self, rows: Rows) -> list[Entries]:
+        """The entries of the terms s . c(n)."""
+        ends = self._burns.coasts(rows.members, rows.cuts) - rows.members  # One past the last burn that a term counts
+        fired = ends - self._first_burns[rows.members]
+        if self._stage_constants is None:
+            return [self._through_burns(rows, ends, fired)]
+
+        since_stage = fired % _BURNS_PER_STAGE
+        entries = [self._through_burns(rows, ends, since_stage)]
+        after_stage = fired > since_stage
+        if after_stage.any():
+            last_burns = (ends - since_stage - 1)[after_stage]
+            constants = self._stage_constants[last_burns]
+            entries.append(Entries(rows.rows[after_stage, None], constants, rows.slopes[after_stage]))
+        return entries
+
+    def _through_burns(self, rows: Rows, ends: Array, counts: Array) -> Entries:
+        """The entries s B_k of each term, for the last `counts` burns before its end."""
+        terms, burns = expand_ranges(ends, counts)
+        coefficients = (rows.slopes[terms, None] @ self._control_slopes[burns])[:, 0]
+        return Entries(rows.rows[terms, None], self._controls[burns], coefficients)
+
+    def _direct_on_burns(self, rows: Rows, favoured: Array) -> Entries:
+        """The entries of rows that read the burns themselves.
+
+        A size's variable only has to be at least the impulse's norm. Where the optimum would gain by raising it above
+        that, the row reads the norm's tangent in its place.
+        """
+        linear = self._linear
+        direct = rows.direct[:, : linear.free].reshape(len(rows), len(self._burns), PER_BURN).copy()
+        by_size = direct[..., SIZE]
+        by_tangent = np.where(by_size * favoured[:, None] >= 0, by_size, 0.0)
+        direct[..., IMPULSE] += by_tangent[..., None] * linear.directions()
+        direct[..., SIZE] -= by_tangent
+        direct *= self._units
+        row, burn, column = direct.nonzero()
+        return Entries(row, self.of_burns[burn, column], direct[row, burn, column])
+
+    def _direct_on_free(self, rows: Rows) -> Entries:
+        """The entries of rows that read the free variables."""
+        by_free = rows.direct[:, self._linear.free :]
+        row, column = by_free.nonzero()
+        return Entries(row, self.free[column], by_free[row, column] * self._linear.scaling.variables[column])
+
+    def changes(self, values: Array) -> tuple[Array, Array]:
+        """From the values of all variables, the changes in SI: (burns, 4) of anomalies and impulses, and the free."""
+        linear = self._linear
+        of_burns = linear.speed * values[self.of_burns[:, :SIZE]] * self._units[:, :SIZE]
+        of_free = values[self.free] * linear.scaling.variables * linear.speed
+        return of_burns, of_free
