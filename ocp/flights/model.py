@@ -1,17 +1,31 @@
 """Burns flown on mean elements, with the derivatives of all that can be read off the flight.
 
-A coast is six *constants*: the change of its arc, carried back through the earlier burns, in units in which a
-burn of 1 m/s changes them by about one. To first order each burn adds to the constants of all later coasts, so a
-reading's derivative by any burn is the product of two small matrices.
+A coast is held as its *arc*: the six mean elements that it has, or would have had, at t = 0. Burn k, at the chief's
+true anomaly f_k and with the RTN impulse v_k, gives the next one:
+
+    arc_(k+1) = burn(arc_k, f_k, v_k).
+
+A coast's six *constants* c measure a change of its arc, carried back through the earlier burns:
+
+    d(arc_k) = T_k c,    T_(k+1) = d(burn)/d(arc_k) T_k.
+
+T_0 is chosen so that a burn of 1 m/s changes c by about one. To first order, burn k then adds the same
+
+    inverse(T_(k+1)) d(burn)/d(f_k, v_k) (df_k, dv_k)
+
+to the constants of all later coasts. So a reading's derivative by any burn is the product of two small matrices: its
+`slopes` by the constants, and the burn's `burn_slopes`.
+
+A reading is asked for by its member, its anomaly and its *cut*: the anomaly up to which that member's burns have fired.
 """
 
 import math
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from models.element_sets import ElementSet
+from models.element_sets import ElementSet, Reading
 from models.elements import classical_to_equinoctial
 from models.formula import Array, cached
 from models.frames import turned_by
@@ -20,10 +34,27 @@ from ocp.statement.reference import Reference
 from ocp.statement.task import Task
 from ocp.vocabulary.symbols import Kind
 
-# Shares of the window that are in step with no whole number of orbits
-_SPREAD = np.array([0.0, 1.0, *(np.arange(1, 15) * (math.sqrt(5) - 1) / 2 % 1)])
-_BY_ANOMALY = np.diag([0.0] * 6 + [1.0])  # No burn changes a goal.
-_units: WeakKeyDictionary[Reference, tuple[Array, Array]] = WeakKeyDictionary()
+# The inputs that a reading and a burn are differentiated by: the arc, the anomaly, and for a burn its impulse.
+ARC_INPUTS = slice(0, 6)
+MOMENT_INPUT = 6
+READING_INPUT_COUNT = 7
+BURN_INPUT_COUNT = 10
+_IMPULSE_INPUTS = slice(MOMENT_INPUT + 1, BURN_INPUT_COUNT)
+
+# Shares of the window at which burns are sampled: its ends, and multiples of the golden ratio, which are in step
+# with no whole number of orbits.
+_INNER_SAMPLES = 14  # Several for each of the six constants
+_SAMPLE_SHARES = np.array([0.0, 1.0, *(np.arange(1, _INNER_SAMPLES + 1) * (math.sqrt(5) - 1) / 2 % 1)])
+
+
+class Units(NamedTuple):
+    """T_0, which turns constants into a change of a first arc, and its inverse."""
+
+    to_arc: Array
+    to_constants: Array
+
+
+_units: WeakKeyDictionary[Reference, Units] = WeakKeyDictionary()
 
 
 class Flight(Protocol):
@@ -33,10 +64,11 @@ class Flight(Protocol):
     burns: Burns
 
     @property
-    def model(self) -> "ModelFlight": ...
+    def model(self) -> "ModelFlight":
+        """The same burns on mean elements."""
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
-        """Rows of readings, each on the coast that follows its member's burns up to a cut."""
+        """A row of readings at each anomaly, on the coast that follows its member's burns up to its cut."""
 
 
 def chief_arc(reference: Reference) -> Array:
@@ -45,55 +77,74 @@ def chief_arc(reference: Reference) -> Array:
     return reference.element_set.from_equinoctial(equinoctial, reference.chief, reference.body)
 
 
-def reading_of(elements: ElementSet, kind: Kind) -> Any:
+def reading_of(elements: ElementSet, kind: Kind) -> Reading:
     """The formulas of a reading. A goal is read as a deputy's elements are, from an arc of its own."""
     return elements.readings["elements" if kind == "goal" else kind]
 
 
-def units(reference: Reference) -> tuple[Array, Array]:
-    """The matrices from constants to changes of an arc, and back: a root of the Gramian of burns in the window."""
+def units(reference: Reference) -> Units:
+    """T_0 and its inverse. T_0 T_0' is the Gramian: the mean over the window of B B', with B = d(arc)/d(impulse)."""
     if reference not in _units:
-        anomalies = reference.first + _SPREAD[:, None] * (reference.last - reference.first)
+        anomalies = reference.first + _SAMPLE_SHARES[:, None] * (reference.last - reference.first)
         influence = reference.element_set.influence.rows(chief_arc(reference), anomalies, reference.constants)
-        root = np.linalg.qr(influence.transpose(0, 2, 1).reshape(-1, 6)).R.T / math.sqrt(len(_SPREAD))
-        _units[reference] = root, np.linalg.inv(root)
+        unit_burns = influence.transpose(0, 2, 1).reshape(-1, 6)
+        root = np.transpose(np.linalg.qr(unit_burns, mode="r")) / math.sqrt(len(_SAMPLE_SHARES))
+        _units[reference] = Units(root, np.linalg.inv(root))
     return _units[reference]
 
 
 class ModelFlight:
-    """`arcs` has a row for each coast of each member.
+    """A task's burns, flown on mean elements.
 
-    `starts` replaces the members' first arcs, and `lead` is then the constants by which their own differ.
+    `arcs` has a row for each coast of each member, and `before` holds the index of the coast that each burn ends.
+    `starts` replaces the members' first arcs. `lead` is then the constants by which their own differ, and else None.
     """
 
     def __init__(self, task: Task, burns: Burns, starts: Array | None = None) -> None:
-        self.task, self.burns = task, burns
-        self._set, self._constants = task.reference.element_set, task.reference.constants
-        self.before = np.arange(len(burns)) + burns.owners  # The coast that each burn ends
-        self._firing = np.empty((len(burns), 20))  # The arguments of `ElementSet.burn`
-        self._firing[:, 6], self._firing[:, 7:10], self._firing[:, 10:] = (
-            burns.anomalies,
-            burns.impulses,
-            self._constants,
-        )
-        own = np.array(
-            [
-                member.free_start.arc_at(burns.variables_of(index)) if member.free_start else member.arc
-                for index, member in enumerate(task.members)
-            ]
-        )
-        self.lead = None if starts is None else (own - starts) @ units(task.reference)[1].T
-        starts = own if starts is None else starts
-        self.arcs = np.repeat(starts, burns.counts(len(starts)) + 1, axis=0)
-        for k, coast in enumerate(self.before.tolist()):
-            self._firing[k, :6] = self.arcs[coast]
-            self.arcs[coast + 1] = self._set.burn.packed(self._firing[k : k + 1])
+        self.task = task
+        self.burns = burns
+        self._element_set = task.reference.element_set
+        self._chief_and_body = task.reference.constants
+        self.before = np.arange(len(burns)) + burns.owners
+
+        own_starts = self._own_starts()
+        self.lead: Array | None = None
+        if starts is None:
+            starts = own_starts
+        else:
+            self.lead = (own_starts - starts) @ units(task.reference).to_constants.T
+        self.arcs, self._burn_arguments = self._fly(starts)
+
+    def _own_starts(self) -> Array:
+        """Each member's first arc, for the present values of any free start."""
+        arcs = []
+        for index, member in enumerate(self.task.members):
+            if member.free_start:
+                arcs.append(member.free_start.arc_at(self.burns.variables_of(index)))
+            else:
+                arcs.append(member.arc)
+        return np.array(arcs)
+
+    def _fly(self, starts: Array) -> tuple[Array, Array]:
+        """From each member's first arc: every coast's arc, and the arguments of `ElementSet.burn` for each burn."""
+        burns = self.burns
+        arguments = np.empty((len(burns), BURN_INPUT_COUNT + len(self._chief_and_body)))
+        arguments[:, MOMENT_INPUT] = burns.anomalies
+        arguments[:, _IMPULSE_INPUTS] = burns.impulses
+        arguments[:, BURN_INPUT_COUNT:] = self._chief_and_body
+        arcs = starts.repeat(burns.counts(len(starts)) + 1, axis=0)
+        for burn, coast in enumerate(self.before.tolist()):
+            arguments[burn, ARC_INPUTS] = arcs[coast]
+            arcs[coast + 1] = self._element_set.burn.packed(arguments[burn : burn + 1])
+        return arcs, arguments
 
     @property
     def model(self) -> "ModelFlight":
+        """This flight, which is its own model."""
         return self
 
-    def _arcs(self, kind: Kind, members: Array, coasts: Array, anomalies: Array) -> Array:
+    def _arcs_to_read(self, kind: Kind, members: Array, coasts: Array, anomalies: Array) -> Array:
+        """The arc behind each reading, with what further forces have added to it by then."""
         if kind == "goal" and self.task.goal:
             return np.tile(self.task.goal.arc, (len(members), 1))
         arcs = self.arcs[coasts]
@@ -104,75 +155,96 @@ class ModelFlight:
         return arcs
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
-        arcs = self._arcs(kind, members, self.burns.coasts(members, cuts), anomalies)
-        values = reading_of(self._set, kind).value.rows(arcs, anomalies[:, None], self._constants)
-        values = values + self.task.chief_drift[kind](anomalies) if kind in self.task.chief_drift else values
-        return turned_by(self.task.reference.around.equator, values, back=True) if kind == "chief" else values
+        """A row of readings at each anomaly, on the coast that follows its member's burns up to its cut."""
+        arcs = self._arcs_to_read(kind, members, self.burns.coasts(members, cuts), anomalies)
+        values = reading_of(self._element_set, kind).value.rows(arcs, anomalies[:, None], self._chief_and_body)
+        if kind in self.task.chief_drift:
+            values = values + self.task.chief_drift[kind](anomalies)
+        if kind == "chief":  # Mean elements refer to the true equator, and the chief's state to ECI.
+            values = turned_by(self.task.reference.around.equator, values, back=True)
+        return values
 
     def slopes(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> tuple[Array, Array]:
         """The derivatives of `read` by the constants, and by the anomaly."""
         coasts = self.burns.coasts(members, cuts)
-        arcs = self._arcs(kind, members, coasts, anomalies)
-        slopes = reading_of(self._set, kind).slopes.rows(arcs, anomalies[:, None], self._constants)
-        rates = (
-            turned_by(self.task.reference.around.equator, slopes[..., 6], back=True)
-            if kind == "chief"
-            else slopes[..., 6]
-        )
-        return slopes[..., :6] @ self.to_arcs[coasts] * (kind != "goal"), rates
+        arcs = self._arcs_to_read(kind, members, coasts, anomalies)
+        slopes = reading_of(self._element_set, kind).slopes.rows(arcs, anomalies[:, None], self._chief_and_body)
+        by_arc = slopes[..., ARC_INPUTS]
+        by_anomaly = slopes[..., MOMENT_INPUT]
+        if kind == "goal":  # No burn changes a goal.
+            return np.zeros(by_arc.shape), by_anomaly
+        if kind == "chief":
+            by_anomaly = turned_by(self.task.reference.around.equator, by_anomaly, back=True)
+        return by_arc @ self.to_arcs[coasts], by_anomaly
 
     def curvature(self, kind: Kind, members: Array, cuts: Array, anomalies: Array, weights: Array) -> Array:
-        """The second derivatives of weighted sums of `read`, by the arc and the anomaly."""
-        arcs = self._arcs(kind, members, self.burns.coasts(members, cuts), anomalies)
-        found = reading_of(self._set, kind).curvature.rows(weights, arcs, anomalies[:, None], self._constants)
-        return found * _BY_ANOMALY if kind == "goal" else found
+        """The 7 x 7 second derivatives of weighted sums of `read`, by the arc and the anomaly."""
+        arcs = self._arcs_to_read(kind, members, self.burns.coasts(members, cuts), anomalies)
+        formula = reading_of(self._element_set, kind).curvature
+        curvatures = formula.rows(weights, arcs, anomalies[:, None], self._chief_and_body)
+        if kind == "goal":  # No burn changes a goal.
+            curvatures[:, ARC_INPUTS, :] = 0
+            curvatures[:, :, ARC_INPUTS] = 0
+        return curvatures
 
     @cached
-    def _burn_slopes(self) -> Array:
-        return self._set.burn_slopes.packed(self._firing).reshape(-1, 6, 10)
+    def _burn_jacobians(self) -> Array:
+        """For each burn, the 6 x 10 derivative of the next arc by the arc, the anomaly and the impulse."""
+        return self._element_set.burn_slopes.packed(self._burn_arguments).reshape(-1, 6, BURN_INPUT_COUNT)
 
     @cached
     def to_arcs(self) -> Array:
-        """For each coast, the change of its arc for a unit of each constant."""
+        """For each coast, T_k: the change of its arc for a unit of each constant."""
         matrices = np.empty((len(self.arcs), 6, 6))
-        matrices[:] = units(self.task.reference)[0]
-        for coast, slopes in zip(self.before.tolist(), self._burn_slopes):
-            matrices[coast + 1] = slopes[:, :6] @ matrices[coast]
+        matrices[:] = units(self.task.reference).to_arc
+        for burn, coast in enumerate(self.before.tolist()):
+            matrices[coast + 1] = self._burn_jacobians[burn, :, ARC_INPUTS] @ matrices[coast]
         return matrices
-
-    @cached
-    def start_slopes(self) -> dict[tuple[int, str], Array]:
-        """The derivative of a member's constants by each variable of its start."""
-        return {
-            (index, name): units(self.task.reference)[1] @ column
-            for index, member in enumerate(self.task.members)
-            if (start := member.free_start)
-            for name, column in zip(start.names, start.slopes_at(self.burns.variables_of(index)).T)
-        }
 
     @cached
     def to_constants(self) -> Array:
         """The inverses of `to_arcs`."""
+        if not len(self.burns):
+            return units(self.task.reference).to_constants[None].repeat(len(self.arcs), axis=0)
         return np.linalg.inv(self.to_arcs)
+
+    @cached
+    def start_slopes(self) -> dict[tuple[int, str], Array]:
+        """The derivative of a member's constants by each variable of its start, under the member and the name."""
+        slopes = {}
+        for index, member in enumerate(self.task.members):
+            start = member.free_start
+            if start:
+                arc_slopes = start.slopes_at(self.burns.variables_of(index))
+                for name, column in zip(start.names, arc_slopes.T):
+                    slopes[index, name] = units(self.task.reference).to_constants @ column
+        return slopes
 
     @cached
     def burn_slopes(self) -> Array:
         """For each burn, the 6 x 4 derivative of the constants by its anomaly and its impulse."""
-        return self.to_constants[self.before + 1] @ self._burn_slopes[..., 6:]
+        return self.to_constants[self.before + 1] @ self._burn_jacobians[..., MOMENT_INPUT:]
 
     def burn_curvature(self, weights: Array) -> Array:
-        """For each burn, the 10 x 10 second derivative of a weighted sum of the constants after it."""
-        on_arcs = (weights[:, None] @ self.to_constants[self.before + 1])[:, 0]
-        return self._set.burn_curvature.rows(on_arcs, self._firing)
+        """For each burn, the 10 x 10 second derivative of a weighted sum of the constants after it.
+
+        It is by the arc before the burn, the anomaly and the impulse. `weights` has a row of six for each burn.
+        """
+        arc_weights = (weights[:, None] @ self.to_constants[self.before + 1])[:, 0]
+        return self._element_set.burn_curvature.rows(arc_weights, self._burn_arguments)
 
     def influence(self, owners: Array, anomalies: Array) -> Array:
         """The 6 x 3 change of the constants by a further unit impulse at each place, on its owner's allowed axes."""
-        coasts = self.burns.coasts(owners, anomalies) if len(self.burns) else owners
-        slopes = self._set.influence.rows(self.arcs[coasts], anomalies[:, None], self._constants)
-        slopes = self.to_constants[coasts] @ slopes
-        return slopes if self.axes.all() else slopes * self.axes[owners, None]
+        coasts = owners  # With no burns, each member has one coast.
+        if len(self.burns):
+            coasts = self.burns.coasts(owners, anomalies)
+        on_arcs = self._element_set.influence.rows(self.arcs[coasts], anomalies[:, None], self._chief_and_body)
+        on_constants = self.to_constants[coasts] @ on_arcs
+        if self.axes.all():
+            return on_constants
+        return np.where(self.axes[owners, None], on_constants, 0.0)
 
     @cached
     def axes(self) -> Array:
-        """For each member, which axes it may burn along."""
+        """For each member, which of the RTN axes it may burn along."""
         return np.array([member.rules.axes for member in self.task.members])

@@ -1,4 +1,14 @@
-"""Burns flown in the ECI simulator, and what such a flight teaches the mean-element model."""
+"""Burns flown in the ECI simulator, and the corrections that such a flight gives the mean-element model.
+
+A `TruthFlight` is read like a `ModelFlight`, so the same costs and requirements can be measured on either.
+
+What the model leaves out shows as a *drift* of each arc. With arc(f) the flown mean elements at the chief's anomaly f,
+coasted back to t = 0,
+
+    drift(f) = (deputy's arc(f) - its arc on the model) - (chief's arc(f) - its arc on the model).
+
+The chief's share is taken off because it moves both satellites alike, and the model's chief does not drift.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,9 +27,16 @@ from ocp.statement.environment import thruster_of
 from ocp.statement.task import Task
 from ocp.vocabulary.symbols import Kind
 
+_DRIFT_CELLS = PER_ORBIT // 2  # In an orbit, and at least in a window. A drift is smooth, so half the fine grid serves.
+_FAILED_BURN_RAD = 10 * SAME_MOMENT_RAD  # A cut this far before its reading's moment leaves out a burn that failed.
+
 
 class TruthFlight:
-    """`times` overrides those of the anomalies, for burns read from a file. `flown` saves flying them again."""
+    """A task's burns, flown in the simulator: `chief` and `deputies` hold the flights, up to the time `end`.
+
+    `apply_burn` makes an impulse, for a deputy without a thruster. `times` overrides the times of the burns' anomalies,
+    for burns read from a file. `flown` gives the deputies' flights, if they are at hand.
+    """
 
     def __init__(
         self,
@@ -29,20 +46,32 @@ class TruthFlight:
         times: Array | None = None,
         flown: Sequence[Flight] = (),
     ) -> None:
-        self.task, self.burns = task, burns
+        self.task = task
+        self.burns = burns
         reference = task.reference
         self.times: Array = reference.time(burns.anomalies) if times is None else times
         self.end = float(reference.time(burns.end))
         self.chief = reference.flight
-        self.deputies = list(flown) or [self._flown(index, apply_burn) for index in range(len(task.members))]
+        self.deputies = list(flown)
+        if not self.deputies:
+            self.deputies = [self._fly_member(index, apply_burn) for index in range(len(task.members))]
 
-    def _flown(self, index: int, apply_burn: Kick) -> Flight:
-        reference, member, own = self.task.reference, self.task.members[index], self.burns.owners == index
-        state = member.free_start.state_at(self.burns.variables_of(index)) if member.free_start else member.state
-        head, integrator = (state, self.end, reference.body.gravity), reference.integrator(member.name)
-        if thruster := thruster_of(reference.around.spacecraft.get(member.name)):
-            return fly_thruster(*head, integrator, thruster, self.times[own], self.burns.impulses[own])
-        return fly(*head, self.times[own], self.burns.impulses[own], integrator, apply_burn)
+    def _fly_member(self, index: int, apply_burn: Kick) -> Flight:
+        """One deputy's flight: with firings if it has a thruster, and otherwise with impulses."""
+        reference = self.task.reference
+        member = self.task.members[index]
+        state = member.state
+        if member.free_start:
+            state = member.free_start.state_at(self.burns.variables_of(index))
+        own = self.burns.owners == index
+        times = self.times[own]
+        impulses = self.burns.impulses[own]
+        gravity = reference.body.gravity
+        integrator = reference.integrator(member.name)
+        thruster = thruster_of(reference.around.spacecraft.get(member.name))
+        if thruster:
+            return fly_thruster(state, self.end, gravity, integrator, thruster, times, impulses)
+        return fly(state, self.end, gravity, times, impulses, integrator, apply_burn)
 
     def for_task(self, task: Task) -> "TruthFlight":
         """The same flights, to be measured against another task."""
@@ -50,85 +79,131 @@ class TruthFlight:
 
     def of_member(self, index: int) -> "TruthFlight":
         """One member's flight, for a task of its own."""
-        task, times = self.task.only(self.task.members[index]), self.times[self.burns.owners == index]
+        task = self.task.only(self.task.members[index])
+        times = self.times[self.burns.owners == index]
         return TruthFlight(task, self.burns.of_member(index), times=times, flown=[self.deputies[index]])
 
     @cached
     def model(self) -> ModelFlight:
+        """The same burns on mean elements."""
         return ModelFlight(self.task, self.burns)
 
     @cached
     def arrival(self) -> tuple[Array, Array]:
         """The chief's true anchor and ECI state at the end."""
         times = np.array([self.end])
-        return self.task.reference.true_anchors(times)[0], self.chief.coast_states(0, times)[0]
+        anchor = self.task.reference.true_anchors(times)[0]
+        state = self.chief.coast_states(0, times)[0]
+        return anchor, state
 
     def final_state(self, member: int) -> Array:
         """A deputy's ECI state at the end, even if a weak thruster is firing still."""
         deputy = self.deputies[member]
-        return deputy.final_state if deputy.pushes is None else deputy.states(self.end)
+        if deputy.pushes is None:
+            return deputy.final_state
+        return deputy.states(self.end)
 
     @cached
     def lowest_altitudes(self) -> list[float]:
-        """Each deputy's, above a sphere of the equatorial radius."""
-        return list(map(lowest_altitude, self.deputies))
-
-    def _states(self, members: Array, cuts: Array, anomalies: Array, times: Array) -> Array:
-        fired = self.burns.coasts(members, cuts) - members - self.burns.owners.searchsorted(members)
-        states = np.empty((len(times), 6))
-        for member in set(members.tolist()):
-            own, deputy = members == member, self.deputies[member]
-            if starts := [push.start for push in deputy.firings()]:
-                # A firing begins before its burn's moment. Only on the coast after a failure has it not.
-                as_flown = own & (cuts > anomalies - 10 * SAME_MOMENT_RAD)
-                fired[as_flown] = np.searchsorted(starts, times[as_flown], side="right")
-            states[own] = deputy.coast_states(fired[own], times[own])
-        return states
-
-    def _as_planned(self, states: Array, near: Array) -> Array:
-        """Mean elements of ECI states, in the set that burns are planned in, with the turns of those `near`."""
-        elements, body = self.task.reference.element_set, self.task.reference.body
-        longitudes = Equinoctial.of(elements.to_equinoctial(near, body).T).longitude
-        return elements.from_equinoctial(self.task.reference.mean_elements(states, longitudes), near, body)
+        """Each deputy's least altitude in metres, above a sphere of the equatorial radius."""
+        return [lowest_altitude(deputy) for deputy in self.deputies]
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
+        """A row of readings at each anomaly, on the coast that follows its member's burns up to its cut."""
         times = self.task.reference.time(anomalies)
         if kind == "anchor":
             return self.task.reference.true_anchors(times)
         if kind == "goal" and self.task.goal:
-            return self._as_planned(
-                self.task.goal.flight.states(times), self.model.read(kind, members, cuts, anomalies)
-            )
+            states = self.task.goal.flight.states(times)
+            return self._mean_elements(states, near=self.model.read(kind, members, cuts, anomalies))
         if kind == "elements":
-            return self._as_planned(
-                self._states(members, cuts, anomalies, times), self.model.read(kind, members, cuts, anomalies)
-            )
+            states = self._eci_states(members, cuts, anomalies, times)
+            return self._mean_elements(states, near=self.model.read(kind, members, cuts, anomalies))
         chief = self.chief.coast_states(0, times)
-        return chief if kind == "chief" else eci_to_relative.rows(chief, self._states(members, cuts, anomalies, times))
+        if kind == "chief":
+            return chief
+        return eci_to_relative.rows(chief, self._eci_states(members, cuts, anomalies, times))
+
+    def _eci_states(self, members: Array, cuts: Array, anomalies: Array, times: Array) -> Array:
+        """The deputies' ECI states for the arguments of `read`, and the times of its anomalies."""
+        first_coasts = members + self.burns.owners.searchsorted(members)
+        fired = self.burns.coasts(members, cuts) - first_coasts
+        states = np.empty((len(times), 6))
+        for member in set(members.tolist()):
+            own = members == member
+            deputy = self.deputies[member]
+            ignitions = [firing.start for firing in deputy.firings()]
+            if ignitions:
+                # A firing begins before its burn's moment, so count the ignitions; but a failed burn never ignites.
+                as_flown = own & (cuts > anomalies - _FAILED_BURN_RAD)
+                fired[as_flown] = np.searchsorted(ignitions, times[as_flown], side="right")
+            states[own] = deputy.coast_states(fired[own], times[own])
+        return states
+
+    def _mean_elements(self, states: Array, near: Array) -> Array:
+        """Mean elements of ECI states, in the set that burns are planned in, with the whole turns of those `near`."""
+        reference = self.task.reference
+        element_set = reference.element_set
+        near_longitudes = Equinoctial.of(element_set.to_equinoctial(near, reference.body).T).longitude
+        equinoctial = reference.mean_elements(states, near_longitudes)
+        return element_set.from_equinoctial(equinoctial, near, reference.body)
 
     def learnt(self) -> Task:
-        """The task, on a model that drifts as this flight did: the deputies' departures from it, less the chief's."""
+        """The task, on a model whose deputies, chief and goal drift as they did in this flight."""
         reference = self.task.reference
-        coast, body = reference.element_set.coast, reference.body
-        anomalies = even_anomalies(reference, reference.first, self.burns.end, PER_ORBIT / 2, PER_ORBIT // 2)
-        times, cuts, arc = reference.time(anomalies), anomalies + SAME_MOMENT_RAD, chief_arc(reference)
-        flown = self._as_planned(self.chief.coast_states(0, times), nominal := coast(arc, times, body))
-        shared = coast(flown, -times, body) - arc
+        coast = reference.element_set.coast
+        anomalies = even_anomalies(reference, reference.first, self.burns.end, _DRIFT_CELLS, _DRIFT_CELLS)
+        times = reference.time(anomalies)
+
+        arc = chief_arc(reference)
+        chief_on_model = coast(arc, times, reference.body)
+        chief_flown = self._mean_elements(self.chief.coast_states(0, times), near=chief_on_model)
+        shared_drift = coast(chief_flown, -times, reference.body) - arc
+
         members = []
         for index, member in enumerate(self.task.members):
-            owners = np.full(len(anomalies), index)
-            true = coast(self.read("elements", owners, cuts, anomalies), -times, body)
-            drift = true - self.model.arcs[self.burns.coasts(owners, cuts)] - shared
+            drift = self._arc_drift(index, anomalies, times) - shared_drift
             members.append(replace(member, drift=_interpolated(anomalies, drift)))
-        drifts, in_sky = {}, reference.around.environment is not None
-        if in_sky:  # The Sun and the Moon turn an equatorial chief's node, from which a mean target is measured.
-            drifts = {"elements": flown - nominal, "anchor": reference.true_anchors(times) - reference.anchor(times)}
-        if goal := self.task.goal:
-            true = self.read("goal", np.zeros(len(anomalies), dtype=int), cuts, anomalies)
-            drifts["goal"] = true - coast(goal.arc, times, body) - (0 if in_sky else flown - nominal)
-        chief_drift = {kind: _interpolated(anomalies, table) for kind, table in drifts.items()}
+
+        tables = self._reading_drifts(anomalies, times, chief_flown - chief_on_model)
+        chief_drift = {kind: _interpolated(anomalies, table) for kind, table in tables.items()}
         return replace(self.task, members=tuple(members), chief_drift=chief_drift)
+
+    def _arc_drift(self, member: int, anomalies: Array, times: Array) -> Array:
+        """A member's flown arc less its arc on the model, at some anomalies and their times."""
+        reference = self.task.reference
+        members = np.full(len(anomalies), member)
+        cuts = anomalies + SAME_MOMENT_RAD
+        elements = self.read("elements", members, cuts, anomalies)
+        flown_arcs = reference.element_set.coast(elements, -times, reference.body)
+        return flown_arcs - self.model.arcs[self.burns.coasts(members, cuts)]
+
+    def _reading_drifts(self, anomalies: Array, times: Array, chief_error: Array) -> dict[str, Array]:
+        """By kind of reading, what to add to the model's at some anomalies and their times.
+
+        `chief_error` is the chief's flown mean elements there, less those on the model.
+        """
+        reference = self.task.reference
+        has_environment = reference.around.environment is not None
+        drifts = {}
+        if has_environment:
+            # The Sun and the Moon turn an equatorial chief's node, from which a mean target is measured.
+            drifts["elements"] = chief_error
+            drifts["anchor"] = reference.true_anchors(times) - reference.anchor(times)
+        goal = self.task.goal
+        if goal:
+            members = np.zeros(len(anomalies), dtype=int)
+            flown = self.read("goal", members, anomalies + SAME_MOMENT_RAD, anomalies)
+            drifts["goal"] = flown - reference.element_set.coast(goal.arc, times, reference.body)
+            if not has_environment:  # The deputies' elements then leave out the chief's error, so the goal's must.
+                drifts["goal"] -= chief_error
+        return drifts
 
 
 def _interpolated(anomalies: Array, table: Array) -> Callable[[Array], Array]:
-    return lambda wanted: np.array([np.interp(wanted, anomalies, column) for column in table.T]).T
+    """The function of anomalies that is linear between the rows of a table, which has one for each of `anomalies`."""
+
+    def rows_at(wanted: Array) -> Array:
+        return np.array([np.interp(wanted, anomalies, column) for column in table.T]).T
+
+    return rows_at
