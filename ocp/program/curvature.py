@@ -1,4 +1,20 @@
-"""The Hessian of the Lagrangian, by the chain rule through the burns, the readings and the parts."""
+"""The Hessian of the Lagrangian, by the chain rule through the burns, the readings and the parts.
+
+The Lagrangian is L = cost_weights . costs - multipliers . rows. Its variables x are each burn's anomaly and impulse,
+and then the unknowns. It is a chain of small functions y = F(u), of which each takes variables or earlier results:
+
+    a burn                (arc, anomaly, impulse) -> the next arc
+    a reading             (arc, anomaly) -> a state or elements
+    a burn's time, size   anomaly -> time, and impulse -> its norm
+    a part                readings, times, sizes and variables -> a cost or rows
+
+With J = du/dx the slopes of a function's inputs, and a = dL/dy the adjoint of its outputs,
+
+    d2L/dx2 = sum over the functions of  J' (d2(a . F)/du2) J.
+
+A path adds the curvature of its margins in the states, and that of nodes which slide with a burn. Its states count as
+linear in the constants.
+"""
 
 from dataclasses import replace
 
@@ -10,111 +26,180 @@ from ocp.evaluation.linearisation import Linearisation, PartSlopes
 from ocp.evaluation.planes import Planes, rows_of
 from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE
 from ocp.evaluation.scan import Family
+from ocp.flights.model import ARC_INPUTS, BURN_INPUT_COUNT, MOMENT_INPUT, READING_INPUT_COUNT
 from ocp.vocabulary.symbols import BURN_WIDTH
 
-_STEP_RAD = 1e-6
-
-
-def _sandwich(outer: Array, inner: Array) -> Array:
-    """The sum over k of outer[k]' inner[k] outer[k]."""
-    flat = outer.reshape(-1, outer.shape[-1])
-    return flat.T @ (inner @ outer).reshape(flat.shape)
-
-
-def _arc_slopes(linear: Linearisation, width: int) -> Array:
-    """The derivative of each coast's arc by the variables."""
-    model, count = linear.values.flight.model, len(linear.burns)
-    coasts = np.arange(len(model.arcs))
-    owners = np.repeat(np.arange(len(linear.task.members)), linear.burns.counts(len(linear.task.members)) + 1)
-    earlier = (model.before < coasts[:, None]) & (linear.burns.owners == owners[:, None])
-    slopes = np.zeros((len(coasts), 6, width))
-    slopes[..., : SIZE * count] = (
-        model.to_arcs @ model.burn_slopes.transpose(1, 0, 2).reshape(6, -1) * earlier.repeat(SIZE, axis=1)[:, None]
-    )
-    for key, change in model.start_slopes.items():
-        slopes[owners == key[0], :, SIZE * count + linear.unknowns.keys[key]] = model.to_arcs[owners == key[0]] @ change
-    return slopes
-
-
-def _of_part(linear: Linearisation, slopes: PartSlopes, weights: Array, arcs: Array, hessian: Array) -> None:
-    """Add the curvature of a part's own expression, of its readings, and of the sizes and times that it reads."""
-    values, trace, burns = slopes.values, slopes.values.trace, linear.burns
-    in_cost, on_inputs = values.part.role == "cost", np.zeros(trace.width)
-
-    def by_variables(matrix: Array) -> Array:
-        return linear.jacobian(slopes.rows(np.zeros(len(matrix)), matrix), in_cost)
-
-    on_inputs[trace.varying] = weights @ slopes.by_varying
-    for taken, moments, rates in zip(values.taken[::-1], slopes.moments[::-1], slopes.rates[::-1]):
-        if rates is None:
-            continue
-        readings, outer = taken.readings, np.zeros((len(rates), 7, len(hessian)))
-        outer[:, :6], own = arcs[burns.coasts(taken.members, taken.cuts)], on_inputs[readings.inputs]
-        if moments is not None:
-            outer[:, 6], stated = by_variables(moments), readings.moments >= 0
-            weights[readings.moments[stated]] += (own * rates).sum(axis=1)[stated]
-            on_inputs[trace.varying] = weights @ slopes.by_varying
-        hessian += _sandwich(
-            outer, linear.values.flight.model.curvature(readings.kind, taken.members, taken.cuts, taken.anomalies, own)
-        )
-    if not trace.is_affine:
-        hessian += _sandwich(by_variables(slopes.inputs), trace.curvature(values.inputs, weights))
-    on_times = np.zeros(len(burns))
-    on_times[-1:] = on_inputs[trace.end + 1]
-    for offset, places in trace.burns.items():
-        on_times[burns.owners == values.owner(offset)] += on_inputs[places[1::BURN_WIDTH]]
-    firsts = SIZE * np.arange(len(burns))
-    if on_times.any():
-        rates = time_curvature.rows(on_times[:, None], burns.anomalies[:, None], linear.task.reference.constants)
-        hessian[firsts + ANOMALY, firsts + ANOMALY] += rates
-    if trace.burns:
-        on_sizes, along = (weights @ slopes.outputs)[SIZE : linear.free : PER_BURN], linear.directions(in_cost)
-        sizes = np.hypot(burns.sizes, linear.values.smoothing * (1 if in_cost else 0.01) + 1e-150)
-        impulses = firsts[:, None] + np.arange(IMPULSE.start, IMPULSE.stop)
-        hessian[impulses[..., None], impulses[:, None]] += (on_sizes / sizes)[:, None, None] * (
-            np.eye(3) - along[..., None] * along[:, None]
-        )
-
-
-def _of_sliding_nodes(
-    linear: Linearisation, family: Family, planes: Planes, multipliers: Array, hessian: Array
-) -> None:
-    """Add how the slopes of a node at a burn change as that burn moves, by a finite difference."""
-    sliding = np.flatnonzero(planes.nodes.slides & (planes.nodes.ties >= 0) & (multipliers != 0))
-    if len(sliding):
-        nodes, slopes = planes.nodes.take(sliding), planes.tangents.slopes[sliding]
-        (here, rates), (ahead, later) = (
-            rows_of(
-                family, replace(nodes, anomalies=nodes.anomalies + step), slopes, np.zeros(len(nodes)), linear.width
-            )
-            for step in (0.0, _STEP_RAD)
-        )
-        weights, ties, half = multipliers[sliding] / _STEP_RAD, SIZE * nodes.ties + ANOMALY, np.zeros(hessian.shape)
-        np.add.at(
-            half,
-            ties,
-            weights[:, None]
-            * linear.jacobian(replace(here, direct=0 * here.direct, slopes=here.slopes - ahead.slopes)),
-        )
-        np.add.at(half, (ties, ties), weights * (rates - later) / 2)
-        hessian += half + half.T
+_VARIABLES_PER_BURN = SIZE  # The anomaly and the impulse, which come before the size: that is no variable here.
+_TIME_COLUMN = 1  # Among the `BURN_WIDTH` inputs that a trace has for each burn
+_DIFFERENCE_STEP_RAD = 1e-6  # Far below the scale on which slopes change, and far above rounding error
+_CONSTRAINT_SMOOTHING = 0.01  # Of the cost's smoothing. It bounds the curvature of a tiny burn's size in a constraint.
+_LEAST_SIZE_M_S = 1e-150  # Keeps a burn of no size from dividing by zero.
+_IDENTITY = np.eye(3)
 
 
 def lagrangian_curvature(linear: Linearisation, cost_weights: Array, multipliers: Array) -> Array:
-    """By each burn's anomaly and impulse, and then the unknowns. A path's states count as linear in the constants."""
-    model, burns = linear.values.flight.model, linear.burns
-    width = SIZE * len(burns) + len(linear.unknowns)
-    arcs, outer = _arc_slopes(linear, width), np.zeros((len(burns), 10, width))
-    outer[:, :6] = arcs[model.before]
-    outer[np.arange(len(burns))[:, None], 6 + np.arange(SIZE), np.arange(SIZE * len(burns)).reshape(-1, SIZE)] = 1
+    """The Hessian d2L/dx2 in SI, for a weight on each member's cost and a multiplier on each row of `linear`."""
+    arc_slopes = _arc_slopes(linear)
+    hessian = _burn_curvature(linear, cost_weights, multipliers, arc_slopes)
+    if linear.planes:
+        _add_paths(hessian, linear, multipliers)
+    for index, part in linear.slopes.items():
+        _add_part(hessian, linear, part, linear.output_weights(index, multipliers, cost_weights), arc_slopes)
+    return hessian
+
+
+def _chained(input_slopes: Array, curvatures: Array) -> Array:
+    """The sum over k of J[k]' H[k] J[k], for slopes J and curvatures H. Single matrices will do as well."""
+    stacked = input_slopes.reshape(-1, input_slopes.shape[-1])
+    return stacked.T @ (curvatures @ input_slopes).reshape(stacked.shape)
+
+
+def _arc_slopes(linear: Linearisation) -> Array:
+    """The (coasts, 6, variables) derivatives of each coast's arc."""
+    model = linear.values.flight.model
+    burns = linear.burns
+    member_count = len(linear.task.members)
+    first_unknown = _VARIABLES_PER_BURN * len(burns)
+    coasts = np.arange(len(model.arcs))
+    coast_owners = np.arange(member_count).repeat(burns.counts(member_count) + 1)
+    slopes = np.zeros((len(coasts), 6, first_unknown + len(linear.unknowns)))
+
+    # An arc depends on the earlier burns of its own member.
+    has_fired = (model.before < coasts[:, None]) & (burns.owners == coast_owners[:, None])
+    depends = has_fired.repeat(_VARIABLES_PER_BURN, axis=1)[:, None]
+    constants_by_burns = model.burn_slopes.transpose(1, 0, 2).reshape(6, -1)
+    slopes[..., :first_unknown] = np.where(depends, model.to_arcs @ constants_by_burns, 0.0)
+
+    for (member, name), constants_by_start in model.start_slopes.items():
+        own = coast_owners == member
+        column = first_unknown + linear.unknowns.keys[member, name]
+        slopes[own, :, column] = model.to_arcs[own] @ constants_by_start
+    return slopes
+
+
+def _burn_curvature(linear: Linearisation, cost_weights: Array, multipliers: Array, arc_slopes: Array) -> Array:
+    """The burns' share of the Hessian."""
+    model = linear.values.flight.model
+    burns = linear.burns
+    input_slopes = np.zeros((len(burns), BURN_INPUT_COUNT, arc_slopes.shape[-1]))
+    input_slopes[:, ARC_INPUTS] = arc_slopes[model.before]
+    # A burn's other inputs are its own variables.
+    variables = np.arange(_VARIABLES_PER_BURN * len(burns))
+    burn, entry = np.divmod(variables, _VARIABLES_PER_BURN)
+    input_slopes[burn, MOMENT_INPUT + entry, variables] = 1
+
     adjoints = -linear.rows.adjoints(multipliers, burns.owners, burns.anomalies)
     if len(linear.costs.rows):
         adjoints += linear.costs.adjoints(cost_weights, burns.owners, burns.anomalies)
-    hessian = _sandwich(outer, model.burn_curvature(adjoints))
-    for key, planes, own in linear.by_family(multipliers * linear.scaling.factors):
-        _of_sliding_nodes(linear, linear.values.families[key], planes, own, hessian)
+    return _chained(input_slopes, model.burn_curvature(adjoints))
+
+
+def _add_part(hessian: Array, linear: Linearisation, part: PartSlopes, weights: Array, arc_slopes: Array) -> None:
+    """Add a cost's or a requirement's share. `weights` holds the adjoints of its outputs, and is changed."""
+    trace = part.values.trace
+    input_adjoints = _add_readings(hessian, linear, part, weights, arc_slopes)
+    if not trace.is_affine:
+        input_slopes = _by_variables(linear, part, part.inputs)
+        hessian += _chained(input_slopes, trace.curvature(part.values.inputs, weights))
+    _add_times(hessian, linear, part, input_adjoints)
+    if trace.burns:
+        _add_sizes(hessian, linear, part, weights)
+
+
+def _by_variables(linear: Linearisation, part: PartSlopes, matrix: Array) -> Array:
+    """Derivatives by the variables, from derivatives in a part's own columns."""
+    rows = part.rows(np.zeros(len(matrix)), matrix)
+    return linear.jacobian(rows, in_cost=part.values.part.role == "cost")
+
+
+def _add_readings(hessian: Array, linear: Linearisation, part: PartSlopes, weights: Array, arc_slopes: Array) -> Array:
+    """Add the curvature of a part's readings, and return the adjoints of the part's inputs.
+
+    The moment of a reading can be an output of the part, which depends on earlier readings. So the readings are
+    taken last first, and each adds the adjoint of its moment to `weights`.
+    """
+    model = linear.values.flight.model
+    trace = part.values.trace
+    input_adjoints = np.zeros(trace.width)
+    input_adjoints[trace.varying] = weights @ part.by_varying
+    for taken, moment_slopes, rates in zip(part.values.taken[::-1], part.moments[::-1], part.rates[::-1]):
+        if rates is None:  # No variable changes these readings.
+            continue
+        readings = taken.readings
+        adjoints = input_adjoints[readings.inputs]
+        input_slopes = np.zeros((len(rates), READING_INPUT_COUNT, len(hessian)))
+        input_slopes[:, ARC_INPUTS] = arc_slopes[linear.burns.coasts(taken.members, taken.cuts)]
+        if moment_slopes is not None:
+            input_slopes[:, MOMENT_INPUT] = _by_variables(linear, part, moment_slopes)
+            is_output = readings.moments >= 0  # Any other moment is the arrival.
+            moment_adjoints = (adjoints * rates).sum(axis=1)
+            weights[readings.moments[is_output]] += moment_adjoints[is_output]
+            input_adjoints[trace.varying] = weights @ part.by_varying
+        curvatures = model.curvature(readings.kind, taken.members, taken.cuts, taken.anomalies, adjoints)
+        hessian += _chained(input_slopes, curvatures)
+    return input_adjoints
+
+
+def _add_times(hessian: Array, linear: Linearisation, part: PartSlopes, input_adjoints: Array) -> None:
+    """Add the curvature of the burns' times in their anomalies, as far as a part reads those times."""
+    trace = part.values.trace
+    burns = linear.burns
+    time_adjoints = np.zeros(len(burns))
+    end_time = trace.end + 1
+    time_adjoints[-1:] = input_adjoints[end_time]  # This is zero unless the targets hold at the last burn.
+    for offset, places in trace.burns.items():
+        own = burns.owners == part.values.owner(offset)
+        time_adjoints[own] += input_adjoints[places[_TIME_COLUMN::BURN_WIDTH]]
+    if time_adjoints.any():
+        constants = linear.task.reference.constants
+        curvatures = time_curvature.rows(time_adjoints[:, None], burns.anomalies[:, None], constants)
+        anomalies = np.arange(ANOMALY, _VARIABLES_PER_BURN * len(burns), _VARIABLES_PER_BURN)
+        hessian[anomalies, anomalies] += curvatures
+
+
+def _add_sizes(hessian: Array, linear: Linearisation, part: PartSlopes, weights: Array) -> None:
+    """Add the curvature of the burns' sizes in their impulses: (I - u u') / size, for a burn along u."""
+    burns = linear.burns
+    in_cost = part.values.part.role == "cost"
+    smoothing = linear.values.smoothing
+    if not in_cost:
+        smoothing *= _CONSTRAINT_SMOOTHING
+    sizes = np.hypot(burns.sizes, smoothing + _LEAST_SIZE_M_S)
+    size_adjoints = (weights @ part.outputs)[SIZE : linear.free : PER_BURN]
+    directions = linear.directions(in_cost)
+    across = _IDENTITY - directions[..., None] * directions[:, None]
+    impulses = np.arange(_VARIABLES_PER_BURN * len(burns)).reshape(-1, _VARIABLES_PER_BURN)[:, IMPULSE]
+    hessian[impulses[..., None], impulses[:, None]] += (size_adjoints / sizes)[:, None, None] * across
+
+
+def _add_paths(hessian: Array, linear: Linearisation, multipliers: Array) -> None:
+    """Add the paths' share: their sliding nodes, and the positive part of their margins' curvature."""
+    for key, planes, node_multipliers in linear.by_family(multipliers * linear.scaling.factors):
+        _add_sliding_nodes(hessian, linear, linear.values.families[key], planes, node_multipliers)
     for rows in linear.bend_rows(multipliers):
-        hessian += (roots := linear.jacobian(rows)).T @ roots
-    for index, slopes in linear.slopes.items():
-        _of_part(linear, slopes, linear.output_weights(index, multipliers, cost_weights), arcs, hessian)
-    return hessian
+        root = linear.jacobian(rows)
+        hessian += root.T @ root
+
+
+def _add_sliding_nodes(
+    hessian: Array, linear: Linearisation, family: Family, planes: Planes, multipliers: Array
+) -> None:
+    """Add how the slopes of a node at a burn change as that burn moves, by a finite difference in its anomaly."""
+    sliding = np.flatnonzero(planes.nodes.slides & (planes.nodes.ties >= 0) & (multipliers != 0))
+    if not len(sliding):
+        return
+    nodes = planes.nodes.take(sliding)
+    nodes_ahead = replace(nodes, anomalies=nodes.anomalies + _DIFFERENCE_STEP_RAD)
+    tangents = planes.tangents.slopes[sliding]
+    no_values = np.zeros(len(nodes))
+    rows, rates = rows_of(family, nodes, tangents, no_values, linear.width)
+    rows_ahead, rates_ahead = rows_of(family, nodes_ahead, tangents, no_values, linear.width)
+
+    # The differences are taken backwards, since the rows enter the Lagrangian with a minus sign.
+    difference = replace(rows, direct=np.zeros(rows.direct.shape), slopes=rows.slopes - rows_ahead.slopes)
+    weights = multipliers[sliding] / _DIFFERENCE_STEP_RAD
+    anomalies = _VARIABLES_PER_BURN * nodes.ties + ANOMALY  # Several nodes may tie to one burn.
+    half = np.zeros(hessian.shape)
+    np.add.at(half, anomalies, weights[:, None] * linear.jacobian(difference))
+    np.add.at(half, (anomalies, anomalies), weights * (rates - rates_ahead) / 2)
+    hessian += half + half.T
