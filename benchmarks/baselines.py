@@ -16,6 +16,7 @@ from ocp.flights.burns import Burns
 from ocp.program.graph import Graph
 from ocp.program.program import Program
 from ocp.statement.problem import task_of
+from ocp.tuning import TUNING
 
 
 class Multistart:
@@ -27,7 +28,7 @@ class Multistart:
             (task.reference.first, task.reference.last),
             np.array(task.weights or [1.0] * count),
         )
-        self._speed = speed = Relaxation(task).on_tables.linear.speed
+        self._speed = speed = Relaxation(task, TUNING).on_tables.linear.speed
         even = Burns.of(0, np.linspace(*self._window, count), np.full((count, 3), speed / count), task.reference.last)
         scaled = ca.MX.sym("scaled", 4, count)
         graph = Graph(
@@ -63,7 +64,7 @@ class Multistart:
 def dense_rows(problem: ocp.Problem, points: int) -> tuple[Array, Array]:
     """The linearised terminal conditions on a uniform grid: the effect of each component of each burn, and the need."""
     task = task_of(problem)
-    linear = Relaxation(task).on_tables.linear
+    linear = Relaxation(task, TUNING).on_tables.linear
     owners, anomalies = np.zeros(points, dtype=int), np.linspace(task.reference.first, task.reference.last, points)
     effects = linear.rows.effects(owners, anomalies, linear.values.flight.model.influence(owners, anomalies))
     return effects.reshape(len(effects), -1), -linear.rows.values

@@ -12,7 +12,7 @@ from benchmarks.baselines import scipy_flight
 from benchmarks.random_problems import draw
 from benchmarks.timing import percentiles
 from models.frames import eci_to_relative
-from ocp.plans.assembly import aim
+from ocp.evaluation.arrival import aim
 from ocp.plans.replay import fly_again
 from ocp.statement.orbit import gravity_of
 

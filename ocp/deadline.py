@@ -74,4 +74,5 @@ def check_time() -> None:
     if _work.get() in _cancelled:
         raise Cancelled
     if (deadline := _deadline.get()) is not None and monotonic() > deadline.stop:
+        deadline.hurried = True
         raise OutOfTime

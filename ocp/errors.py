@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -34,12 +35,14 @@ class NoPlanError(RuntimeError):
         conflicts: The names of the constraints or limits at fault, such as "max_burn" or "burns.count". It may be
             empty.
         miss_m: How far the best attempt misses the target, in m; None if that is not known.
+        history: What the search tried, as in `Plan.history`.
     """
 
     def __init__(self, message: str, conflicts: tuple[str, ...] = (), miss_m: float | None = None) -> None:
         super().__init__(message)
         self.conflicts = conflicts
         self.miss_m = miss_m
+        self.history: list[dict[str, Any]] = []
 
 
 class OcpWarning(UserWarning):

@@ -20,7 +20,7 @@ from ocp.files.scenario import problem_from, read_scenario
 from ocp.files.writing import PathLike, write_text
 from ocp.layout import Section, Shown
 from ocp.planner.open_program import OpenProgram
-from ocp.planner.solve import Solver, solve, working
+from ocp.planner.solve import Solver, solve, warn_of_ipopt_limit, working
 from ocp.plans.elsewhere import contributions, moved
 from ocp.plans.record import Miss, Record, index_of
 from ocp.plans.replay import evaluate, fly_again, measured, miss_of
@@ -114,7 +114,8 @@ class Problem(Statement):
                 Default None, for the problem's own limit.
 
         Returns:
-            The cheapest `Plan` found. If refinement fails, its status is "missed", and an `OcpWarning` says so.
+            The cheapest `Plan` found. If refinement fails, its status is "missed", and an `OcpWarning` says so. There
+            is a warning too if a limit in `ipopt` stopped IPOPT early; the plan then holds, but may not be optimal.
 
         Raises:
             NoPlanError: No plan was found, or time ran out before one was finished.
@@ -127,7 +128,9 @@ class Problem(Statement):
         """
         problem = self if impulses is None else self.replace(impulses=impulses)
         options = ({"print_level": 5} if verbose else {}) | dict(ipopt_options_from({} if ipopt is None else ipopt))
-        return _checked(solve(problem, refine, not verbose, guess=guess, ipopt=options, time_limit_s=time_limit_s))
+        record = solve(problem, refine, not verbose, guess=guess, ipopt=options, time_limit_s=time_limit_s)
+        warn_of_ipopt_limit(record, {**problem.ipopt, **options}, stacklevel=3)
+        return _checked(record)
 
     def program(self, impulses: int | None = None) -> "Program":
         """The nonlinear program, for any `casadi.nlpsol`. The problem is solved first, to give it a start.
@@ -210,8 +213,11 @@ class Plan(Record, Shown):
         margins: A `Margin` for each constraint.
         unrefined: The `total_delta_v_m_s` and `miss` before refinement; None if the plan is not refined.
         solver: IPOPT's last run: its `status`, `iterations`, `variables` and `constraints`, and `out_of_time` if the
-            time limit cut the search short. None if the plan is your own guess, or comes from `Program.plan`.
+            time limit cut the search short. If IPOPT failed, the burns are those that it started from, refined.
+            None if the plan has no burns, is your own guess, or comes from `Program.plan`.
         inputs: Checksums of the orbit files that the problem was read from, which no export may replace.
+        history: What the search tried, as rows for `pandas.DataFrame`: `round`, `step`, `source`, `burns`, `cost`,
+            `violation` (in tolerances; at most 1 is feasible) and `seconds`. It is not saved.
         is_checksummed: False for a plan from a file that had no checksums.
 
     Example:

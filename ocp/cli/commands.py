@@ -42,8 +42,14 @@ def _show(result: Any, as_json: bool, content: Callable[[], Any] | None = None) 
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _show_history(rows: list[dict[str, Any]]) -> None:
+    from ocp.plans.report import describe_history
+
+    print(describe_history(rows), end="\n\n", file=sys.stderr, flush=True)
+
+
 @contextmanager
-def _solving(as_json: bool) -> Iterator[None]:
+def _solving(as_json: bool, history: bool = False) -> Iterator[None]:
     """Keep the solver's log off standard output, and say in JSON too that there is no plan."""
     try:
         with redirect_stdout(sys.stderr):
@@ -51,6 +57,8 @@ def _solving(as_json: bool) -> Iterator[None]:
     except NoPlanError as error:
         from ocp.files.plan_file import failure_to_dict
 
+        if history:
+            _show_history(error.history)
         if as_json:
             print(json.dumps(failure_to_dict(error), indent=2))
         raise
@@ -113,12 +121,15 @@ def solve(
         float | None, typer.Option(metavar="S", help="Stop then, with the best plan so far.")
     ] = None,
     sensitivities: Annotated[bool, typer.Option("--sensitivities", help="Print what each number costs.")] = False,
+    history: Annotated[bool, typer.Option("--history", help="Print the search's steps on standard error.")] = False,
     as_json: Json = False,
 ) -> None:
     """Find the cheapest plan, and fly it in the truth simulator."""
     with Outputs(out, file, "plan.json", "transfer.png", "timeline.png", "primer.png") as outputs:
-        with _solving(as_json):
+        with _solving(as_json, history):
             plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s)
+        if history:
+            _show_history(plan.history)
         if not sensitivities:
             _show(plan, as_json)
         else:

@@ -1,138 +1,152 @@
-"""The optimum with a burn allowed anywhere: a coarse grid, to which the primer's peaks are added.
+"""The optimum with a burn allowed anywhere: a coarse grid of places, to which the primer's peaks are added.
 
-This is the method of Koenig and D'Amico (arXiv 1804.06099), with any number of rows.
+The optimum on a grid is the optimum over all moments once its primer nowhere passes one. This is the method of
+Koenig and D'Amico (arXiv 1804.06099), with any number of rows.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from models.formula import Array
+from ocp.convex.crowding import comb, is_crowded, limited_runs
+from ocp.convex.dual import dual_step, has_only_impulses_to_choose
 from ocp.convex.primer import Primer, peaks
 from ocp.convex.step import Outcome, Step
-from ocp.convex.successive import Iterate
+from ocp.convex.successive import UNMET, Proposal
 from ocp.evaluation.linearisation import Linearisation
-from ocp.evaluation.rows import IMPULSE, Rows
-from ocp.flights.burns import Burns, ordered
+from ocp.evaluation.rows import IMPULSE, SIZE, Rows
+from ocp.flights.burns import Burns
 from ocp.flights.grid import Places
 
-NEGLIGIBLE = 1e-5  # Of the total delta-v
-_COARSE_STRIDE = 4
-_LONG_STRIDE = 11  # For long windows; it falls differently on each orbit.
-_LONG = 400
-_PROMISING = 0.6  # A place where the primer is lower is left out, until a peak brings it back.
+NEGLIGIBLE = 1e-5  # Share. An interior-point solver leaves impulses this small where there should be none.
+_LEAST_TOTAL = 0.01  # Of the typical delta-v. A total under this is itself what the solver leaves.
+_LONG_GRID = 400  # Places for each member: about six orbits
+_STRIDE = 4  # Through the fine grid, for the first places
+_FINE_GAP = 1e-3
+_FINE_STRIDE = 2  # For a finer gap than that, closer places save a whole step.
+_LONG_STRIDE = 11  # It shares no factor with the places of an orbit, so it falls differently on each.
+_CROWDED_STRIDE = 2  # Burns at their size limit spread out, and need finer places.
+_LONG_CROWDED_STRIDE = 3
+_PROMISING = 0.95  # A place where the primer is lower is left out, until a peak brings it back.
+_WORTH_ADDING = 0.1  # Of the gap: by how much a peak must pass one to get places
+_ASIDE = 0.3  # Of the way from a peak to the nearest place: how far to either side the next peak is looked for
+_SAME_PLACE_RAD = 1e-6
+_HELD = 1e6  # A stiffness under which a variable stays where it is
 
 
-class Anywhere:
-    """A `Freedom` in which burns stay put, but new ones may appear on a grid.
+class BurnsAnywhere:
+    """A `Freedom` in which burns stay put, but new ones may appear at any of its `places`.
 
-    `gap` is how far the primer may pass one when the grid is good enough. `price` multiplies that of an unmet row.
+    `gap` is how far the primer may pass one when the places are good enough. `price` multiplies that of an unmet row.
     """
 
     def __init__(self, linear: Linearisation, gap: float, price: float = 1.0) -> None:
         self.grid = Places.across(linear.task.reference, linear.boxes)
-        self.gap, self.price, self._steps = gap, price, 0
-        long = len(self.grid) > _LONG * len(linear.task.members)
-        self.places = self.grid.take(self.grid.thinned(_LONG_STRIDE if long else _COARSE_STRIDE))
-        self.capped = False  # Whether the size limit and the least gap have come into play
+        self._is_long = len(self.grid) > _LONG_GRID * len(linear.task.members)
+        stride = _FINE_STRIDE if gap < _FINE_GAP else _STRIDE
+        self._places = self._every(_LONG_STRIDE if self._is_long else stride)
+        self._gap = gap
+        self._price = price
+        self._knows_curvature = False
         self._on_grid: tuple[Linearisation, Array] | None = None
+        self._impulses = linear.burns
+        self.unlimited: Primer | None = None  # The last primer before the size limit and the least gap came into play
 
-    def step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> tuple[Outcome, Burns, None]:
-        model, old = linear.values.flight.model, linear.burns
-        new = self.places.take(~np.isin(self.places.keys, old.keys)) if len(old) else self.places
-        slopes = np.zeros((len(old) + len(new), 6, 4))
-        slopes[len(old) :, :, IMPULSE] = model.influence(new.owners, new.anomalies)
-        if len(old):
-            slopes[: len(old)] = model.burn_slopes
-            slopes = slopes[np.append(old.keys, new.keys).argsort(kind="stable")]
-        burns = old.joined(new.owners, new.anomalies)
-        step = Step(linear, burns, slopes)
-        step.require(self.price)
-        step.minimise()
-        step.restrain(damping, curvature)
-        if not self._steps:  # Until its curvature is known, a searched variable stays at its guess.
-            step.program.stiffen(step.free[linear.unknowns.searched], 1e6)
-        if self.capped:
-            step.limit_sums(*self._runs(linear, burns))
-        outcome, self._steps = step.solve(), self._steps + (curvature is not None)
-        self.burns = burns = replace(
-            burns, impulses=burns.impulses + outcome.changes[:, IMPULSE], free=linear.named(outcome.free)
-        )
-        return outcome, burns.take(burns.sizes > NEGLIGIBLE * max(burns.total, 0.01 * linear.speed)), None
+    @property
+    def is_limited(self) -> bool:
+        """Whether the size limit and the least gap are imposed."""
+        return self.unlimited is not None
 
-    def _runs(self, linear: Linearisation, burns: Burns) -> tuple[Array, Array, Array]:
-        """From each place, the run of places within one least gap, and the delta-v that their time can hold."""
-        rules, time = [member.rules for member in linear.task.members], linear.task.reference.time
-        largest, gaps = np.array([(each.largest, each.gap) for each in rules])[burns.owners].T
-        firsts = np.flatnonzero(np.isfinite(largest) & (gaps > 0))
-        times, gaps = time(burns.anomalies), gaps[firsts]
-        lasts = ordered(burns.owners, times).searchsorted(
-            ordered(burns.owners[firsts], times[firsts] + gaps * (1 - 1e-9))
-        )
-        box_ends = time(linear.boxes.high[linear.boxes.nearest(burns.owners, burns.anomalies)])[lasts - 1]
-        following = np.append(np.where(np.diff(burns.owners) == 0, times[1:], np.inf), np.inf)[lasts - 1]
-        room = np.where(following <= box_ends + 1e-6, (following - times[firsts]) / gaps, 1)
-        return firsts, lasts, room * largest[firsts] * (math.sqrt(3) if linear.task.by_components else 1)
-
-    def _is_crowded(self, linear: Linearisation) -> bool:
-        """Whether some impulse, split into burns that obey the rules, would be too long to stand for one."""
-        reference, burns = linear.task.reference, self.burns
-        for index, member in enumerate(linear.task.members):
-            rules, own = member.rules, burns.take(burns.owners == index)
-            if math.isfinite(rules.largest) and len(own):
-                near = np.abs(own.anomalies[:, None] - own.anomalies) < (1e-9 if rules.fixed else 0.1)
-                extra = np.ceil(near @ own.sizes / rules.largest - 1e-6) - 1
-                later = reference.anomaly(reference.time(own.anomalies) + np.maximum(extra, 0) * rules.gap)
-                if extra.max() > 0 and (rules.fixed or (later - own.anomalies).max() > 0.1 * linear.angle):
-                    return True
-        return False
-
-    def _combed(self, linear: Linearisation) -> Places:
-        """A finer grid, with places a whole number of gaps from each box's ends, where limited burns pile up."""
-        reference, boxes = linear.task.reference, linear.boxes
-        gaps = np.array([member.rules.gap for member in linear.task.members])[boxes.owners, None] * np.arange(1, 4)
-        times = np.hstack((reference.time(boxes.low)[:, None] + gaps, reference.time(boxes.high)[:, None] - gaps))
-        anomalies = reference.anomaly(times)
-        box, tooth = np.nonzero((anomalies > boxes.low[:, None] + 0.02) & (anomalies < boxes.high[:, None] - 0.02))
-        long = len(self.grid) > _LONG * len(linear.task.members)
-        return self.grid.take(self.grid.thinned(3 if long else 2)) + Places(
-            boxes.owners[box], anomalies[box, tooth], box
-        )
+    def _every(self, stride: int) -> Places:
+        return self.grid.take(self.grid.thinned(stride))
 
     def influence(self, linear: Linearisation) -> Array:
-        """The influence of a burn at each place of the grid."""
+        """The change of the constants by a unit impulse at each place of the fine grid."""
         if self._on_grid is None or self._on_grid[0].values is not linear.values:
             self._on_grid = linear, linear.values.flight.model.influence(self.grid.owners, self.grid.anomalies)
         return self._on_grid[1]
 
-    def adapt(self, linear: Linearisation, outcome: Outcome, worse: bool) -> bool:
-        if self.capped or not len(self.grid):
-            return True
-        grid, places = self.grid, self.places
-        magnitudes = Primer(linear, outcome).at(grid.owners, grid.anomalies, self.influence(linear))
-        tops, heights = peaks(grid, magnitudes)
-        # Along an arc every cell has a peak. Stop at about the fine grid's own resolution.
-        order = np.argsort(-heights)[: max(2 * len(grid) - len(places), 0) // 3 if len(linear.planes) else None]
-        tops = tops.take(order[heights[order] > 1 + 0.1 * self.gap])
-        after = np.minimum(places.keys.searchsorted(tops.keys), len(places) - 1)
-        room = np.minimum(*(np.abs(places.anomalies[each] - tops.anomalies) for each in (after, after - 1))) / 2
-        if heights.max() < 1 + self.gap or not (room > 1e-6).any():
-            self.capped, self.before_caps = self._is_crowded(linear), (linear, outcome)
-            self.places = self._combed(linear) if self.capped else places
-            return not self.capped
-        # The next peak lies near this one, so a place on either side saves about every other step.
-        boxes, sides = linear.boxes, room * np.array([[-1], [0], [1]])
-        anomalies = np.clip(tops.anomalies + sides, boxes.low[tops.box], boxes.high[tops.box]).ravel()
-        heights = magnitudes[np.minimum(grid.keys.searchsorted(places.keys), len(grid) - 1)]
-        places = places.take(heights > _PROMISING) if outcome.unmet < 1e-6 else places
-        self.places = places + Places(np.tile(tops.owners, 3), anomalies, np.tile(tops.box, 3))
-        return False
+    def step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> Proposal:
+        if has_only_impulses_to_choose(linear) and curvature is None and not self.is_limited:
+            places = self._places
+            influence = linear.values.flight.model.influence(places.owners, places.anomalies)
+            outcome = dual_step(linear, places, influence, self._price)
+            impulses = outcome.changes[:, IMPULSE]
+            burns = Burns(places.owners, places.anomalies, impulses, np.ones(len(places)), linear.burns.end)
+        else:
+            outcome, burns = self._primal_step(linear, damping, curvature)
+        self._knows_curvature = curvature is not None
+        self._impulses = burns
+        total = max(burns.greatest_total, _LEAST_TOTAL * linear.speed)
+        return Proposal(outcome, burns.take(burns.sizes > NEGLIGIBLE * total), None)
 
-    def is_done(self, found: Iterate, settled: bool, steady: int, precision: float) -> bool:
-        if self._steps < 2 and found.linear.unknowns.searched.any():
+    def _primal_step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> tuple[Outcome, Burns]:
+        burns, slopes = self._with_empty_burns(linear)
+        step = Step(linear, burns, slopes)
+        step.require(self._price)
+        step.minimise()
+        step.restrain(damping, curvature)
+        if not self._knows_curvature:  # A searched variable, such as a phase, would run off along its tangent.
+            step.program.stiffen(step.free[linear.unknowns.searched], _HELD)
+        if self.is_limited:
+            step.limit_sums(*limited_runs(linear, burns))
+        outcome = step.solve()
+        impulses = burns.impulses + outcome.changes[:, IMPULSE]
+        return outcome, replace(burns, impulses=impulses, free=linear.named(outcome.free))
+
+    def _with_empty_burns(self, linear: Linearisation) -> tuple[Burns, Array]:
+        """The linearisation's burns with an empty one at every other place, and the 6 x 4 slopes of each."""
+        model = linear.values.flight.model
+        present = linear.burns
+        new = self._places
+        if len(present):
+            new = new.take(~np.isin(new.keys, present.keys))
+        slopes = np.zeros((len(present) + len(new), 6, SIZE))
+        slopes[len(present) :, :, IMPULSE] = model.influence(new.owners, new.anomalies)
+        if len(present):
+            slopes[: len(present)] = model.burn_slopes
+            slopes = slopes[np.append(present.keys, new.keys).argsort(kind="stable")]
+        return present.joined(new.owners, new.anomalies), slopes
+
+    def adapt(self, linear: Linearisation, outcome: Outcome, is_worse: bool) -> bool:
+        grid = self.grid
+        if self.is_limited or not len(grid):
+            return True
+        primer = Primer(linear, outcome)
+        magnitudes = primer.at(grid.owners, grid.anomalies, self.influence(linear))
+        tops, heights = peaks(grid, magnitudes)
+        if heights.max() >= 1 + self._gap:
+            new = self._places_around(linear, tops, heights)
+            if new is not None:
+                self._places = self._promising(magnitudes, outcome) + new
+                return False
+        if is_crowded(linear, self._impulses):
+            self.unlimited = primer
+            self._places = self._every(_LONG_CROWDED_STRIDE if self._is_long else _CROWDED_STRIDE) + comb(linear)
             return False
-        # Along an arc, each new place opens a new gap between nodes. The cost converges long before they close.
-        return (settled and steady > 0 and found.mending(found.linear) < 3 * precision) or (
-            steady > 1 and found.linear.violation < 0.03
-        )
+        return True
+
+    def _places_around(self, linear: Linearisation, tops: Places, heights: Array) -> Places | None:
+        """A place at each peak above one, and on either side, where the next peak will lie. None if all are there."""
+        places = self._places
+        highest = np.argsort(-heights)
+        if linear.planes:  # Along an arc every cell has a peak, so stop at about twice the fine grid's places.
+            highest = highest[: max(2 * len(self.grid) - len(places), 0) // 3]
+        tops = tops.take(highest[heights[highest] > 1 + _WORTH_ADDING * self._gap])
+        after = np.minimum(places.keys.searchsorted(tops.keys), len(places) - 1)
+        to_next = np.abs(places.anomalies[after] - tops.anomalies)
+        to_previous = np.abs(places.anomalies[after - 1] - tops.anomalies)
+        aside = _ASIDE * np.minimum(to_next, to_previous)
+        if not (aside > _SAME_PLACE_RAD).any():
+            return None
+        anomalies = np.array([tops.anomalies - aside, tops.anomalies, tops.anomalies + aside])
+        anomalies = anomalies.clip(linear.boxes.low[tops.box], linear.boxes.high[tops.box])
+        return Places(tops.owners.repeat(3), anomalies.T.ravel(), tops.box.repeat(3))
+
+    def _promising(self, magnitudes: Array, outcome: Outcome) -> Places:
+        """The places that are worth keeping, given the primer's magnitudes on the fine grid."""
+        if outcome.unmet > UNMET:
+            return self._places
+        on_grid = np.minimum(self.grid.keys.searchsorted(self._places.keys), len(self.grid) - 1)
+        return self._places.take(magnitudes[on_grid] > _PROMISING)

@@ -103,20 +103,23 @@ class Step:
             self.program.add(indices[entries.rows], entries.variables, entries.coefficients)
 
     def _add_slacks(self, price: float) -> None:
-        """Give every required row a slack p that raises it, and then every equality a slack q that lowers it."""
+        """Give every required row a slack p that raises it, and then every equality a slack q that lowers it.
+
+        The variable is what a slack costs. Clarabel's tolerance on it is then a tolerance on the objective, which
+        the price would otherwise multiply.
+        """
         program = self.program
         equal = self.linear.equal
         rows = np.concatenate((self._required_rows, self._required_rows[equal]))
-        self._slacks = program.variables(len(rows))
+        self._slack_prices = np.full(len(rows), price * EQUALITY_PRICE)
+        self._slack_prices[: len(equal)][~equal] = price * INEQUALITY_PRICE
+        self._slack_costs = program.variables(len(rows))
 
-        signs = np.ones(len(rows))
-        signs[len(equal) :] = -1.0
-        program.add(rows, self._slacks, signs)
-        program.add(program.rows("non_negative", np.zeros(len(rows))), self._slacks, 1.0)
-
-        prices = np.full(len(rows), price * EQUALITY_PRICE)
-        prices[: len(equal)][~equal] = price * INEQUALITY_PRICE
-        program.price(self._slacks, prices)
+        coefficients = 1 / self._slack_prices
+        coefficients[len(equal) :] *= -1
+        program.add(rows, self._slack_costs, coefficients)
+        program.add(program.rows("non_negative", np.zeros(len(rows))), self._slack_costs, 1.0)
+        program.price(self._slack_costs, 1.0)
 
     def bound(self, variables: Array, lower: Array, upper: Array) -> None:
         """Keep variables between limits, of which any may be infinite."""
@@ -232,6 +235,6 @@ class Step:
             multipliers=solution.multipliers[self._required_rows],
             cost_weights=cost_weights,
             rationed=priced_limits,
-            unmet=float(solution.values[self._slacks].max(initial=0)),
+            unmet=float((solution.values[self._slack_costs] / self._slack_prices).max(initial=0)),
             dual=(solution.dual + self._cost_before) * self.linear.speed,
         )

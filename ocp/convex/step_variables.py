@@ -79,7 +79,7 @@ class StepVariables:
         member_count = len(linear.task.members)
         self._first_burns = burns.owners.searchsorted(np.arange(member_count))
         self._stage_constants: Array | None = None
-        if len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count and burns.most > 2 * _BURNS_PER_STAGE:
+        if len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count and burns.greatest_count > 2 * _BURNS_PER_STAGE:
             self._stage_constants = self._add_stages(program)
 
     def _add_stages(self, program: ConeProgram) -> Array:

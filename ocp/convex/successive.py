@@ -1,168 +1,170 @@
-"""Successive convexification: take each requirement's values and slopes, solve a cone program, and repeat."""
+"""Successive convexification: take each requirement's values and slopes, solve a cone program, and repeat.
+
+Each step minimises the cost subject to the linearised rows, plus (damping / 2) |change|^2 and the positive part of
+the requirements' own curvature. Its result is judged by an exact penalty function, the estimate:
+
+    estimate = cost + sum over requirements of |multiplier| * shortfall
+
+That is what the burns would cost, to first order, once a correction had made them feasible.
+"""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from models.formula import Array
+from ocp.convex.candidate import IN_REACH, Candidate
 from ocp.convex.clarabel_program import ConeError
-from ocp.convex.step import Outcome
-from ocp.deadline import must_hurry
-from ocp.evaluation.linearisation import Linearisation, roughly
-from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows
+from ocp.convex.curvature import curvature_rows
+from ocp.convex.primer import Primer
+from ocp.convex.step import INEQUALITY_PRICE, Outcome
+from ocp.evaluation.inspection import linearised
+from ocp.evaluation.linearisation import Linearisation
+from ocp.evaluation.rows import Rows
 from ocp.flights.burns import Burns
 from ocp.progress import checkpoint
+from ocp.tuning import Tuning
 
-_MOST_STEPS = 40
-_PATIENT_STEPS = 14  # After these, damping grows until the burns come to rest.
-_UNMET = 1e-3
-_NEARLY_MET = 1e-2
-_SERVICEABLE = 3e-3  # A violation that will do when time is short
-_DEAREST = 30.0  # Multipliers above this come of a row that the step left unmet.
+UNMET = 1e-5  # Share. Clarabel solves to 3e-7, so a step that leaves its rows short by more could not meet them.
+_PROGRESS = 0.9  # A shortfall that does not fall to this part of itself has not fallen.
+_GROWTH = 1.5  # A shortfall that was large already may grow by this factor in a step.
+_SLOW_GAIN = 0.7  # Newton's steps leave far less than this part of a miss.
+_NOTICEABLE = 10.0  # In precisions: a smaller miss says nothing of a step's length
+_AFTER_OVERSHOOT = 10.0  # The factors by which the damping changes
+_AFTER_STRAIN = 2.0
+_AFTER_SUCCESS = 1 / 3
+_FADED = 0.05  # Of the least damping. Below this it is dropped.
+_SETTLED = 3.0  # In precisions: the cost of the correction that a steady run may still need
+
+
+class Proposal(NamedTuple):
+    """A solved step and its burns. `shifts` is how far each has moved, or None if they are not the same burns."""
+
+    outcome: Outcome
+    burns: Burns
+    shifts: Array | None
 
 
 class Freedom(Protocol):
     """What a step may change: where new burns may appear, or how far the present ones may move."""
 
-    def step(
-        self, linear: Linearisation, damping: float, curvature: Rows | None
-    ) -> tuple[Outcome, Burns, Array | None]:
-        """The outcome, its burns, and how far each has moved if they are the same ones as before."""
+    def step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> Proposal:
+        """Solve one cone program. Raises `ConeError`."""
 
-    def adapt(self, linear: Linearisation, outcome: Outcome, worse: bool) -> bool:
+    def adapt(self, linear: Linearisation, outcome: Outcome, is_worse: bool) -> bool:
         """Learn from a step. Returns whether more freedom would gain nothing."""
 
-    def is_done(self, found: "Iterate", settled: bool, steady: int, precision: float) -> bool:
-        """The stopping test. The cost has been `steady` for so many steps."""
+
+def correction_share(linear: Linearisation, primer: Primer, tuning: Tuning) -> float:
+    """The share of the delta-v that it would cost to meet a linearisation's rows, at the multipliers of a step."""
+    priced = primer.linear
+    multipliers = np.abs(primer.outcome.multipliers)
+    equality_price = max(math.hypot(*multipliers[priced.equal]), 1.0)
+    if primer.outcome.unmet > UNMET:
+        equality_price = min(equality_price, tuning.highest_price)
+
+    # A path's nodes change from step to step, so its rows are priced together.
+    parts = len(linear.values.parts)
+    prices = np.bincount(priced.sources[~priced.equal], multipliers[~priced.equal], parts)
+    shortfalls = np.zeros(parts)
+    np.maximum.at(shortfalls, linear.sources[~linear.equal], -linear.rows.values[~linear.equal] / linear.speed)
+    return equality_price * linear.shortfalls.equalities + float(prices.clip(1, tuning.highest_price) @ shortfalls)
 
 
-@dataclass(frozen=True, eq=False)
-class Iterate:
-    """Burns on their way to an optimum. `outcome` is the step that led to them from the linearisation `before`."""
-
-    linear: Linearisation
-    before: Linearisation
-    outcome: Outcome
-
-    @property
-    def burns(self) -> Burns:
-        """The burns."""
-        return self.linear.burns
-
-    @property
-    def in_reach(self) -> bool:
-        """Whether the step met the linearised requirements."""
-        return self.outcome.unmet < _UNMET
-
-    @property
-    def is_feasible(self) -> bool:
-        """Whether the requirements are so nearly met that a small correction will do."""
-        return self.outcome.unmet < 0.1 * _UNMET and self.linear.violation < _NEARLY_MET
-
-    def mending(self, linear: Linearisation) -> float:
-        """About what it costs, as a share of the typical delta-v, to mend a linearisation's violations."""
-        multipliers, equal, parts = np.abs(self.outcome.multipliers), self.before.equal, len(linear.values.parts)
-        exact = max(float(np.linalg.norm(multipliers[equal])), 1.0)
-        prices = np.bincount(self.before.sources[~equal], multipliers[~equal], parts).clip(1, _DEAREST)
-        worst = np.zeros(parts)
-        np.maximum.at(worst, linear.sources[~linear.equal], -linear.rows.values[~linear.equal] / linear.speed)
-        return (exact if self.outcome.unmet < 1e-7 else min(exact, _DEAREST)) * linear.violations[0] + prices @ worst
-
-    def merit(self, linear: Linearisation) -> float:
-        """A linearisation's cost with its violations mended."""
-        merit = linear.values.cost + self.mending(linear) * self.before.speed / self.before.scaling.cost
-        return merit if math.isfinite(merit) else math.inf
-
-    @property
-    def cost(self) -> float:
-        """About what the burns will cost once they meet the task."""
-        return self.merit(self.linear)
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Sorts feasible burns by cost, and then the rest by their violation."""
-        return (False, self.cost) if self.is_feasible else (True, self.linear.violation)
+def _in_cost_units(share: float, linear: Linearisation) -> float:
+    return share * linear.speed / linear.scaling.cost
 
 
-def curvature_of(linear: Linearisation, multipliers: Array, cost_weights: Array) -> Rows:
-    """Rows whose squares sum to the Lagrangian's curvature in the paths' and parts' own expressions, made positive."""
-    blocks = [rows.scaled(np.full(len(rows), math.sqrt(linear.speed))) for rows in linear.bend_rows()]
-    for index, slopes in linear.slopes.items():
-        trace, part = slopes.values.trace, slopes.values.part
-        if (part.convex and trace.equal.all()) or trace.is_affine:
-            continue
-        weights = linear.output_weights(index, multipliers, cost_weights)
-        unit = np.ones(slopes.inputs.shape[1])
-        unit[ANOMALY : linear.free : PER_BURN], unit[linear.free : linear.width] = 0, linear.scaling.variables
-        used = np.flatnonzero(slopes.inputs.any(axis=0) & (unit > 0))
-        inputs = slopes.inputs[:, used] * unit[used]
-        strengths, directions = np.linalg.eigh(
-            inputs.T @ trace.curvature(slopes.values.inputs, weights) @ inputs * linear.speed
-        )
-        strong = np.abs(strengths) > 1e-6
-        matrix = np.zeros((strong.sum(), len(unit)))
-        matrix[:, used] = (directions[:, strong] * np.sqrt(np.abs(strengths[strong]))).T / unit[used]
-        blocks.append(slopes.rows(np.zeros(len(matrix)), matrix))
-    return Rows.stacked(blocks, linear.width)
+def _merit(linear: Linearisation, primer: Primer, tuning: Tuning) -> float:
+    merit = linear.values.cost + _in_cost_units(correction_share(linear, primer, tuning), primer.linear)
+    return merit if math.isfinite(merit) else math.inf
 
 
-def successive(linear: Linearisation, freedom: Freedom, precision: float) -> Iterator[Iterate]:
-    """Iterates, until the cost is steady and the violations are worth less than `precision` of it."""
-    damping, steady, stalled, shortfall = 0.0, 0, 0, math.inf
-    curvature = curvature_of(linear, np.zeros(linear.first_plane), np.ones(len(linear.task.members)))
-    for count in range(_MOST_STEPS):
+def _price_of_unmet_rows(primer: Primer) -> float:
+    """Rows that even the linear step could not meet put a candidate behind those that need only a correction."""
+    return _in_cost_units(INEQUALITY_PRICE * min(max(primer.outcome.unmet - UNMET, 0), IN_REACH), primer.linear)
+
+
+@dataclass(frozen=True)
+class _Damping:
+    """The curvature that is added to every variable, which shortens the steps."""
+
+    value: float
+    least: float
+
+    def raised(self, factor: float) -> "_Damping":
+        return _Damping(factor * max(self.value, self.least / 2), self.least)
+
+    def relaxed(self) -> "_Damping":
+        is_negligible = self.value < _FADED * self.least
+        return _Damping(0.0 if is_negligible else _AFTER_SUCCESS * self.value, self.least)
+
+
+class _Stalls:
+    """Counts the steps in a row whose rows could not be met, and were no nearer to it than before."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._least_unmet = math.inf
+
+    def record(self, unmet: float) -> None:
+        if unmet <= UNMET:
+            self.count = 0
+            self._least_unmet = math.inf
+            return
+        self.count = 0 if unmet < _PROGRESS * self._least_unmet else self.count + 1
+        self._least_unmet = min(self._least_unmet, unmet)
+
+
+def successive(
+    start: Linearisation, freedom: Freedom, source: str, precision: float, tuning: Tuning
+) -> Iterator[Candidate]:
+    """A candidate for each step, until a step changes the cost by less than the share `precision`."""
+    linear = start
+    curvature = curvature_rows(linear, np.zeros(linear.first_plane), np.ones(len(linear.task.members)))
+    damping = _Damping(0.0, tuning.least_damping)
+    stalls = _Stalls()
+    steady_steps = 0
+    for number in range(tuning.most_steps):
         checkpoint()
         try:
-            outcome, burns, shifts = freedom.step(linear, damping, curvature)
+            outcome, burns, shifts = freedom.step(linear, damping.value, curvature)
         except ConeError:
             return
-        trial = roughly(linear.task, burns, linear.carried(outcome.multipliers, shifts))
-        error, earlier = trial.violations[0] if trial else math.inf, linear.violations[0]
-        if trial is None or error > max(0.3, 1.5 * earlier) or not math.isfinite(trial.values.cost):
-            freedom.adapt(linear, outcome, True)
-            damping = max(10 * damping, 0.1)  # The linearisation does not reach this far.
+
+        flown = linearised(linear.task, burns, linear.carried(outcome.multipliers, shifts))
+        miss_before = linear.shortfalls.equalities
+        miss = math.inf if flown is None else flown.linear.shortfalls.equalities
+        if flown is None or miss > max(tuning.overshoot, _GROWTH * miss_before) or not math.isfinite(flown.cost):
+            freedom.adapt(linear, outcome, is_worse=True)
+            damping = damping.raised(_AFTER_OVERSHOOT)
             continue
-        found = Iterate(trial, linear, outcome)
-        gain = (found.merit(linear) - found.cost) * linear.scaling.cost / linear.speed
-        settled = freedom.adapt(linear, outcome, not gain > -precision)
-        yield found
-        change = abs(trial.values.cost - linear.values.cost) * linear.scaling.cost / linear.speed
-        steady = steady + 1 if change < precision and found.in_reach else 0
-        if freedom.is_done(found, settled, steady, precision):
+
+        primer = Primer(linear, outcome)
+        merit = _merit(flown.linear, primer, tuning)
+        unit = _in_cost_units(1.0, linear)
+        gain = (_merit(linear, primer, tuning) - merit) / unit
+        is_free_enough = freedom.adapt(linear, outcome, is_worse=not gain > -precision)
+        candidate = Candidate(flown.task, flown.burns, source, merit + _price_of_unmet_rows(primer), flown, primer)
+        yield candidate
+
+        was_held = number == 0 and linear.unknowns.searched.any()  # Their curvature takes a step's multipliers.
+        is_steady = abs(flown.cost - linear.values.cost) < precision * unit and outcome.unmet <= UNMET and not was_held
+        steady_steps = steady_steps + 1 if is_steady else 0
+        is_settled = is_free_enough and correction_share(flown.linear, primer, tuning) < _SETTLED * precision
+        if steady_steps >= 1 and is_settled:
             return
-        stalled = 0 if found.in_reach or outcome.unmet < 0.9 * shortfall else stalled + 1
-        shortfall = math.inf if found.in_reach else min(shortfall, outcome.unmet)
-        if stalled > 2 or (count > 2 and settled and max(change, abs(gain)) < 0.1 * precision):
+        # Along an arc, each step opens a new gap between nodes. The cost is steady long before they all close.
+        if shifts is None and steady_steps > 1 and candidate.is_correctable:
             return
-        straining = count >= _PATIENT_STEPS or (error > max(0.7 * earlier, 10 * precision) and gain < 0)
-        damping = max(2 * damping, 0.02) if straining else damping / 3 * (damping > 1e-3)
-        linear, curvature = trial, curvature_of(trial, outcome.multipliers[: trial.first_plane], outcome.cost_weights)
+        stalls.record(outcome.unmet)
+        if stalls.count >= tuning.most_stalls:
+            return
 
-
-def tournament(
-    runs: Iterable[Iterator[Iterate]], rounds: Iterable[tuple[int, int, float]], to_beat: float = math.inf
-) -> list[Iterate]:
-    """Advance many runs, dropping the laggards. Returns the end of each that is left, best first.
-
-    A round is a number of steps, how many runs may go on after it, and the share by which they may trail the best,
-    or a cost that they have `to_beat`.
-    """
-    field: list[tuple[Iterate | None, Iterator[Iterate]]] = [(None, run) for run in runs]
-    served = False
-    for steps, survivors, slack in [*rounds, (_MOST_STEPS, len(field), math.inf)]:
-        advanced = []
-        for last, run in field:
-            for _ in range(steps):
-                served = served or (last is not None and last.is_feasible and last.linear.violation < _SERVICEABLE)
-                if (served and must_hurry()) or (step := next(run, None)) is None:
-                    break
-                last = step
-            if last is not None:
-                advanced.append((last, run))
-        advanced.sort(key=lambda each: (not each[0].in_reach, each[0].cost))
-        best = min(advanced[0][0].cost, to_beat) if advanced else 0.0
-        field = [each for each in advanced[:survivors] if not each[0].cost > best + slack * abs(best)]
-    return sorted((last for last, _ in field if last is not None), key=lambda each: each.rank)
+        is_straining = gain < 0 and miss > max(_SLOW_GAIN * miss_before, _NOTICEABLE * precision)
+        damping = damping.raised(_AFTER_STRAIN) if is_straining or number >= tuning.patient_steps else damping.relaxed()
+        linear = flown.linear
+        curvature = curvature_rows(linear, outcome.multipliers[: linear.first_plane], outcome.cost_weights)

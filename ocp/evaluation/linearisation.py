@@ -24,9 +24,7 @@ from ocp.evaluation.unknowns import Layout, Unknowns, VariableKey
 from ocp.evaluation.values import FamilyKey, Values
 from ocp.flights.burns import Burns
 from ocp.flights.grid import Boxes
-from ocp.flights.model import ModelFlight
 from ocp.statement.protocols import Part
-from ocp.statement.task import Task
 
 Kept = Mapping[FamilyKey, Planes]  # Planes that are carried over from an earlier linearisation
 
@@ -44,16 +42,11 @@ class _Block(NamedTuple):
     sources: list[int]
 
 
-def roughly(task: Task, burns: Burns, kept: Kept | None = None) -> "Linearisation | None":
-    """The linearisation on the model that is enough to choose a step; None if the burns leave no orbit."""
-    try:
-        values = Values(ModelFlight(task, burns), rough=True)
-        linear = Linearisation(values, kept)
-    except np.linalg.LinAlgError:
-        return None
-    if not math.isfinite(linear.violation + linear.rows.slopes.sum()):
-        return None
-    return linear
+class Shortfalls(NamedTuple):
+    """In shares of the typical delta-v: the length of the equalities' errors, and the worst inequality's."""
+
+    equalities: float
+    inequalities: float
 
 
 class Linearisation:
@@ -93,6 +86,7 @@ class Linearisation:
         self.width = self._layout.width
         self._scaler = Scaler(self._layout)
         self.angle = self._scaler.angle
+        self.least_speed = self._scaler.least_speed
 
         self.slopes = {
             index: PartSlopes(self._layout, index, part)
@@ -254,30 +248,30 @@ class Linearisation:
 
     # How far the flight is from meeting the task
 
-    @cached
-    def violations(self) -> tuple[float, float]:
-        """The length of the equalities' errors and the worst inequality's, as shares of the typical delta-v."""
+    @property
+    def shortfalls(self) -> Shortfalls:
+        """About the share of their delta-v by which the burns must change to meet the rows."""
         values = self.rows.values / self.speed
         of_equalities = math.hypot(*values[self.equal].tolist())
         of_inequalities = float(-values[~self.equal].min(initial=0))
         if not math.isfinite(of_equalities + of_inequalities):
-            return math.inf, math.inf
-        return of_equalities, of_inequalities
+            return Shortfalls(math.inf, math.inf)
+        return Shortfalls(of_equalities, of_inequalities)
 
     @property
-    def violation(self) -> float:
-        """The sum of the two `violations`."""
-        return sum(self.violations)
+    def shortfall(self) -> float:
+        """The sum of the two `shortfalls`."""
+        return sum(self.shortfalls)
 
-    def violation_of(self, wanted: Callable[[Part], bool]) -> float:
-        """The worst violation among the requirements that are `wanted`, as a share of the typical delta-v."""
+    def shortfall_of(self, wanted: Callable[[Part], bool]) -> float:
+        """The worst shortfall among the requirements that are `wanted`, as a share of the typical delta-v."""
         is_wanted = np.array([wanted(part.part) for part in self.values.parts], dtype=bool)
         unmet = unmet_by(self.rows.values, self.equal)[is_wanted[self.sources]]
         return float(unmet.max(initial=0)) / self.speed
 
     def revalued(self, values: Values) -> "Linearisation":
         """The same slopes with the values of a nearby flight. The task must have no paths."""
-        mixed = []
+        mixed = [np.zeros(0)]
         for index, mixing in self.scaling.mixings.items():
             part = values.parts[index]
             mixed.append(mixing @ part.outputs[part.trace.required])
@@ -289,6 +283,13 @@ class Linearisation:
         return nearby
 
     # Derivatives
+
+    @property
+    def variable_scales(self) -> Array:
+        """A typical change of each burn's anomaly and impulse, and then of each unknown."""
+        of_burns = np.full((len(self.burns), SIZE), self.speed)
+        of_burns[:, ANOMALY] = self.angle
+        return np.concatenate((of_burns.ravel(), self.scaling.variables * self.speed))
 
     def reach(self, matrix: Array) -> Array:
         """The most that a burn of 1 m/s changes each row of a part's derivatives."""

@@ -44,7 +44,7 @@ class Scaler:
         reference = layout.values.task.reference
         self._layout = layout
         self._burns = layout.values.burns
-        self._least_speed = reference.mean_motion * _SMALLEST_MOTION_M
+        self.least_speed = reference.mean_motion * _SMALLEST_MOTION_M
         self.angle = min(_LARGEST_ANGLE_RAD, max(self._burns.end - reference.first, _SMALLEST_ANGLE_RAD))
 
     def reach(self, matrix: Array) -> Array:
@@ -82,10 +82,10 @@ class Scaler:
         is_scaled_already = by_burns[:first_plane] > 0
         factors[:first_plane][is_scaled_already] = 1
 
-        speed = self._burns.total
+        speed = self._burns.greatest_total
         if not speed:  # With no delta-v yet, the worst violation says how much will be needed.
             speed = float((unmet_by(rows.values, equal) * factors).max(initial=0))
-        speed = max(speed, self._least_speed)
+        speed = max(speed, self.least_speed)
 
         # A row that nothing changes is either met, or wholly unmet.
         factors = np.where(factors > 0, factors, speed / np.maximum(np.abs(rows.values), _LEAST_VALUE))
@@ -112,7 +112,7 @@ class Scaler:
 
     @property
     def _delta_v(self) -> float:
-        return max(self._burns.total, self._least_speed)
+        return max(self._burns.greatest_total, self.least_speed)
 
     @cached
     def _unit_changes(self) -> Array:

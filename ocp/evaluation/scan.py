@@ -161,7 +161,7 @@ class Scan:
     def _samples_across_burns(self) -> bool:
         """Whether to sample whole spans, not coasts, so that a deputy's states serve all the pairs that it is in."""
         family = self.family
-        is_large = family.flight.burns.most > _MANY_BURNS or len(family.spans) > _MANY_PATHS
+        is_large = family.flight.burns.greatest_count > _MANY_BURNS or len(family.spans) > _MANY_PATHS
         return self._rough and self._is_continuous and family.margins.members > 1 and is_large
 
     def _spread_samples(self, across_burns: bool) -> tuple[Array, Array]:

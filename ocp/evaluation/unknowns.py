@@ -6,9 +6,8 @@ An auxiliary unknown stands for an absolute value or for the least margin of a p
 """
 
 import math
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from ocp.evaluation.rows import PER_BURN
 from ocp.evaluation.values import Values
 
 VariableKey = tuple[int, str]  # The member and the name of a free variable
+UnknownKey = tuple[int, Any]  # That, or a part's index and the place of an auxiliary unknown among its inputs
 
 
 class _Unknown(NamedTuple):
@@ -35,7 +35,7 @@ class Unknowns:
     and its place among that part's inputs. Those that are `searched` have several guesses.
     """
 
-    keys: dict[Hashable, int]
+    keys: dict[UnknownKey, int]
     variables: list[VariableKey]
     values: Array
     lower: Array
@@ -57,7 +57,7 @@ class Unknowns:
         if not variables and not auxiliary:
             return _NO_UNKNOWNS
 
-        keys: dict[Hashable, int] = {key: index for index, key in enumerate([*variables, *auxiliary])}
+        keys: dict[UnknownKey, int] = {key: index for index, key in enumerate([*variables, *auxiliary])}
         numbers, lower, upper, is_searched = np.array([*variables.values(), *auxiliary.values()]).T
         return cls(keys, list(variables), numbers, lower, upper, is_searched > 0)
 
@@ -82,7 +82,7 @@ class Layout:
         self.free = PER_BURN * len(values.burns)
         self.width = self.free + len(self.unknowns)
 
-    def column(self, key: Hashable) -> int:
+    def column(self, key: UnknownKey) -> int:
         """The column of a free variable or an auxiliary unknown."""
         return self.free + self.unknowns.keys[key]
 

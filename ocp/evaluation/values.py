@@ -4,10 +4,10 @@ Each part is a traced function, outputs = f(inputs). This module fills in the in
 free variables, the states and elements that the part reads, and the least margins of its paths.
 """
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -132,7 +132,7 @@ class Values:
         flight: Flight,
         rough: bool = False,
         smoothing: float = 0.0,
-        auxiliary: Mapping[Hashable, float] | None = None,
+        auxiliary: Mapping[tuple[int, Any], float] | None = None,
     ) -> None:
         task = flight.task
         burns = flight.burns

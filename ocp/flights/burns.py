@@ -64,12 +64,12 @@ class Burns:
         return ordered(self.owners, self.anomalies)
 
     @cached
-    def total(self) -> float:
+    def greatest_total(self) -> float:
         """The largest total delta-v of any member."""
         return float(np.bincount(self.owners, self.sizes).max(initial=0))
 
     @cached
-    def most(self) -> int:
+    def greatest_count(self) -> int:
         """The most burns that any member makes."""
         return int(np.bincount(self.owners).max(initial=0))
 

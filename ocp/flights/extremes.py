@@ -1,5 +1,6 @@
 """How low a deputy flies and how near it comes, and the altitude that it keeps unless it is told another."""
 
+import bisect
 import math
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ import numpy as np
 from models.approach import closest_between
 from models.formula import Array
 from models.truth.flight import Flight, fly
-from models.truth.integrator import FlightError
+from models.truth.integrator import FlightError, Node
 from ocp.flights.burns import lengths
 from ocp.statement.orbit import is_the_earth
 from ocp.statement.path_constraints import MinAltitude
@@ -21,31 +22,35 @@ _ABOVE_THE_GROUND_M = 10.0
 _ALLOWANCE_M = 1.0
 
 
-def _nodes(flight: Flight) -> Array:
-    """Rows of (time, state). The last is repeated, so that even a flight of no length has a step."""
-    return np.concatenate([*flight.coasts, flight.coasts[-1][-1:]])
-
-
-def _when_least(times: Array, states: Array) -> float:
-    least, share = closest_between.rows(states[:-1], states[1:], np.diff(times)[:, None]).T
-    best = least.argmin()
-    return float(times[best] + share[best] * (times[best + 1] - times[best]))
+def _least_length(times: Array, states: Array) -> tuple[float, float]:
+    """The least length of a vector, and its time, from rows of the vector and its rate."""
+    distances = lengths(states[:, :3])
+    nearest = distances.argmin()
+    receding = (states[:, :3] * states[:, 3:]).sum(axis=1)
+    turning = np.flatnonzero((receding[:-1] <= 0) & (receding[1:] >= 0))
+    durations = times[turning + 1] - times[turning]
+    least, shares = closest_between.rows(states[turning], states[turning + 1], durations[:, None]).T
+    between_nodes = zip(least.tolist(), (times[turning] + shares * durations).tolist())
+    return min([(float(distances[nearest]), float(times[nearest])), *between_nodes])
 
 
 def lowest_altitude(flight: Flight) -> float:
     """Above a sphere of the equatorial radius."""
-    nodes = _nodes(flight)
-    radial = np.zeros((len(nodes), 6))
-    radial[:, 0] = lengths(nodes[:, 1:4])
-    radial[:, 3] = (nodes[:, 1:4] * nodes[:, 4:]).sum(axis=1) / radial[:, 0]
-    return math.hypot(*flight.states(_when_least(nodes[:, 0], radial))[:3]) - flight.earth.radius
+    nodes = Node(np.concatenate(flight.coasts))
+    radial = np.zeros((len(nodes.time_s), 6))  # The radius alone is nearer a cubic than the position is.
+    radial[:, 0] = lengths(nodes.position)
+    radial[:, 3] = (nodes.position * nodes.velocity).sum(axis=1) / radial[:, 0]
+    _, time = _least_length(nodes.time_s, radial)
+    burn_times = [Node(coast[0]).time_s for coast in flight.coasts[1:]]
+    state = flight.coast_states(bisect.bisect_right(burn_times, time), time)
+    return math.hypot(*state[:3]) - flight.earth.radius
 
 
 def closest_approach(flight: Flight, chief: Flight) -> float:
     """The least distance from the chief."""
-    nodes = _nodes(flight)
-    offsets = nodes[:, 1:] - chief.coast_states(0, nodes[:, 0])
-    return float(closest_between.rows(offsets[:-1], offsets[1:], np.diff(nodes[:, :1], axis=0))[:, 0].min())
+    nodes = Node(np.concatenate(flight.coasts))
+    distance, _ = _least_length(nodes.time_s, nodes.state - chief.coast_states(0, nodes.time_s))
+    return distance
 
 
 def _closest_pass(one: Flight, other: Flight) -> float:
@@ -74,7 +79,7 @@ def least_separation(flights: Sequence[Flight], chief: Flight) -> tuple[float, i
     return least
 
 
-def missing_floor(reference: Reference, member: Member, lowest: float) -> MinAltitude | None:
+def missing_altitude_limit(reference: Reference, member: Member, lowest: float) -> MinAltitude | None:
     """The default least altitude, if a deputy that flies as low as `lowest` breaks it and has none of its own.
 
     It is 120 km about the Earth, or less if the orbit of the chief, the start or the target is itself lower.

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from models.formula import Array
+from ocp.evaluation.family import Family
 from ocp.evaluation.linearisation import Linearisation
-from ocp.evaluation.scan import Family
 from ocp.flights.burns import ARRIVAL
 from ocp.flights.grid import even_anomalies
 

@@ -1,4 +1,4 @@
-"""Change how many burns there are, and make them fit a task's rules."""
+"""Change how many burns there are: gather the impulses of a grid into burns, merge neighbours, or cut burns up."""
 
 import math
 from dataclasses import replace
@@ -7,164 +7,196 @@ import numpy as np
 
 from models.formula import Array
 from ocp.convex.any_count import NEGLIGIBLE
-from ocp.evaluation.linearisation import Linearisation
+from ocp.convex.primer import Primer
 from ocp.evaluation.pins import without_free
 from ocp.flights.burns import Burns, lengths
 from ocp.flights.grid import Boxes, Clock
 from ocp.statement.task import Task
 
-_NEAR_RAD = 0.15
+_LEAST_WEIGHT = 1e-9  # Share. It gives an empty burn a place in the order.
+_SHORT_WINDOW = 0.4  # The gathering distance is in radians, or in this share of a shorter window.
+_LONGEST_GROUP = 1.5  # In gathering distances. Thrust along an arc needs several burns.
+_TRAIN_DISTANCES = 2.2  # In gathering distances, and
+_TRAIN_GAPS = 1.6  # in least gaps: impulses nearer than either belong to one train.
+_MOST_PIECES = 1000
+_BINDING = 1e-5  # A row with a smaller multiplier has room to spare.
+_DEPENDENT = 1e-6  # The ratio of the least singular value to the greatest, for columns that are not independent
+_NEARLY_DEPENDENT = 0.02
+_FAR_RAD = 1.0  # Burns so far apart do different jobs.
 
 
 def pooled(burns: Burns, groups: Array, pieces: Array | None = None) -> Burns:
-    """Each run of burns with one group number as that many `pieces` of equal size, each at its centre of effort."""
-    if not len(burns):
-        return burns
-    pieces = np.ones(groups[-1] + 1, dtype=int) if pieces is None else pieces
-    sizes = burns.sizes + 1e-150 + 1e-9 * burns.total
-    ends, firsts = np.cumsum(sizes), groups.searchsorted(np.arange(len(pieces) + 1))
-    group = np.repeat(np.arange(len(pieces)), pieces)
-    width = (np.bincount(groups, sizes) / pieces)[group]
-    begins = (ends - sizes)[firsts[group]] + (np.arange(len(group)) - (np.cumsum(pieces) - pieces)[group]) * width
-    overlap = np.minimum(ends, (begins + width)[:, None]) - np.maximum(ends - sizes, begins[:, None])
-    overlap = np.maximum(overlap, 0) * (group[:, None] == groups)
-    centres = np.clip(
-        overlap @ burns.anomalies / overlap.sum(axis=1), *burns.anomalies[[firsts[group], firsts[group + 1] - 1]]
-    )
-    return Burns.of(burns.owners[firsts[group]], centres, overlap / sizes @ burns.impulses, burns.end, burns.free)
+    """Each run of burns with one group number as so many `pieces` of equal size, by default one.
 
-
-def gathered(
-    task: Task, boxes: Boxes, burns: Burns, trains: bool = False, rounding: float = 0.02, width: float = 1.0
-) -> Burns:
-    """Impulses that are spread over a grid, as burns within the size limit.
-
-    With `trains`, impulses about a least gap apart are shared out anew. A remainder under `rounding` of the limit
-    gets no burn of its own. A smaller `width` leaves more burns along an arc.
+    Lay the sizes end to end, and cut each group's stretch evenly. A piece takes its share of each burn that it
+    overlaps, and fires at their mean anomaly.
     """
     if not len(burns):
         return burns
-    reference, rules = task.reference, [member.rules for member in task.members]
-    clock, box = Clock(reference).of(burns.anomalies), boxes.nearest(burns.owners, burns.anomalies)
-    near = width * _NEAR_RAD * min(1, 0.4 * (burns.end - reference.first))
-    largest = np.array([each.largest if not each.fixed else math.inf for each in rules])[burns.owners]
-    linked = np.diff(clock) < near
-    if trains:
-        gaps = np.array([each.gap for each in rules])[burns.owners[1:]]
-        linked = (np.diff(clock) < 2.2 * near) | (np.diff(reference.time(burns.anomalies)) < 1.6 * gaps)
-    linked &= (np.diff(box) == 0) & ((burns.impulses[1:] * burns.impulses[:-1]).sum(axis=1) >= 0)
-    begin = clock[0]
-    for k in range(0 if trains else len(linked)):  # Thrust along an arc needs several burns.
-        linked[k] &= clock[k + 1] - begin < 1.5 * near
-        begin = begin if linked[k] else clock[k + 1]
-    groups = np.cumsum(np.append(0, ~linked))
-    pieces = np.ceil(np.bincount(groups, burns.sizes / largest) - rounding)
-    return pooled(burns, groups, np.clip(pieces, 1, 1000).astype(int))
+    if pieces is None:
+        pieces = np.ones(groups[-1] + 1, dtype=int)
+    sizes = burns.sizes + _LEAST_WEIGHT * (burns.greatest_total or 1.0)
+    burn_ends = np.cumsum(sizes)
+    burn_begins = burn_ends - sizes
+    first_burns = groups.searchsorted(np.arange(len(pieces) + 1))
+
+    group = np.repeat(np.arange(len(pieces)), pieces)
+    place_in_group = np.arange(len(group)) - (np.cumsum(pieces) - pieces)[group]
+    widths = (np.bincount(groups, sizes) / pieces)[group]
+    begins = burn_begins[first_burns[group]] + place_in_group * widths
+    overlaps = np.minimum(burn_ends, (begins + widths)[:, None]) - np.maximum(burn_begins, begins[:, None])
+    overlaps = np.where(group[:, None] == groups, np.maximum(overlaps, 0), 0)
+
+    earliest = burns.anomalies[first_burns[group]]
+    latest = burns.anomalies[first_burns[group + 1] - 1]
+    anomalies = (overlaps @ burns.anomalies / overlaps.sum(axis=1)).clip(earliest, latest)
+    impulses = overlaps / sizes @ burns.impulses
+    return Burns.of(burns.owners[first_burns[group]], anomalies, impulses, burns.end, burns.free)
 
 
-def independent(burns: Burns, linear: Linearisation, multipliers: Array) -> Burns:
-    """Burns with the same effect on the binding rows and no more fuel, on independent columns (Caratheodory)."""
-    if linear.task.by_components:  # Each axis is a burn of its own.
-        axes = (burns.impulses[:, None] * np.eye(3)).reshape(-1, 3)
-        parts = Burns.of(burns.owners.repeat(3), burns.anomalies.repeat(3), axes, burns.end, burns.free)
-        burns = parts.take(parts.sizes > NEGLIGIBLE * burns.total)
-    influence = linear.values.flight.model.influence(burns.owners, burns.anomalies) @ burns.impulses[..., None]
-    binding = linear.equal | (multipliers > 1e-5)
-    columns = linear.rows.effects(burns.owners, burns.anomalies, influence)[binding, :, 0] / burns.sizes
-    columns, sizes = without_free(linear.rows.direct[binding, linear.free :]) @ columns, burns.sizes.copy()
-    for member in set(burns.owners.tolist()):
-        rows = columns[columns[:, burns.owners == member].any(axis=1)]
-        while len(live := np.flatnonzero((sizes > 0) & (burns.owners == member))) > 1:
-            live = live[np.argsort(sizes[live])[: len(rows) + 1]]
-            _, strengths, directions = np.linalg.svd(rows[:, live])
-            if len(strengths) == len(live) and strengths[-1] > 1e-6 * strengths[0]:
-                break
-            step = directions[-1] * (1 if directions[-1].sum() >= 0 else -1)
-            room = np.where(step > 1e-12, sizes[live] / np.maximum(step, 1e-12), np.inf)
-            sizes[live] = np.maximum(sizes[live] - room.min() * step, 0)
-            sizes[live[room.argmin()]] = 0
-    fewer = replace(burns, impulses=burns.impulses * (sizes / burns.sizes)[:, None]).take(
-        sizes > NEGLIGIBLE * burns.total
-    )
-    return pooled(fewer, np.unique(fewer.keys, return_inverse=True)[1]) if linear.task.by_components else fewer
+def groups_from(is_linked: Array) -> Array:
+    """A group number for each burn, from whether each is linked to the next."""
+    return np.concatenate(([0], np.cumsum(~is_linked)))
 
 
-def squeezed(burns: Burns, count: int) -> Burns:
-    """Merge the neighbours whose merging moves the least delta-v, until no member has more than `count` burns."""
-    while burns.most > count:
-        sizes, crowded = burns.sizes, (np.bincount(burns.owners) > count)[burns.owners]
-        apart = np.minimum(np.diff(burns.anomalies), 1)
-        cancelled = sizes[:-1] + sizes[1:] - lengths(burns.impulses[:-1] + burns.impulses[1:])
-        moved = (np.minimum(sizes[:-1], sizes[1:]) + cancelled) * apart
-        first = int(np.where((np.diff(burns.owners) == 0) & crowded[1:], moved, np.inf).argmin())
-        pair, shares = slice(first, first + 2), sizes[first : first + 2] + 1e-300
-        anomalies, impulses = burns.anomalies.copy(), burns.impulses.copy()
-        if apart[first] < 1:
-            anomalies[first], impulses[first] = (
-                np.clip(shares @ anomalies[pair] / shares.sum(), *anomalies[pair]),
-                impulses[pair].sum(axis=0),
-            )
-        else:  # So far apart, they do different jobs, and the larger one stays as it is.
-            anomalies[first], impulses[first] = anomalies[first + shares.argmax()], impulses[first + shares.argmax()]
-        burns = replace(burns, anomalies=anomalies, impulses=impulses).take(np.arange(len(burns)) != first + 1)
+def _are_alike(boxes: Boxes, burns: Burns) -> Array:
+    """Whether each burn and the next lie in one box and push the same way."""
+    box = boxes.nearest(burns.owners, burns.anomalies)
+    return (box[1:] == box[:-1]) & ((burns.impulses[1:] * burns.impulses[:-1]).sum(axis=1) >= 0)
+
+
+def _within_the_size_limit(task: Task, burns: Burns, groups: Array, rounding: float) -> Burns:
+    """Each group as the fewest burns of at most the largest size. A remainder under `rounding` of it gets none."""
+    limits = np.array([math.inf if member.rules.fixed else member.rules.largest for member in task.members])
+    pieces = np.ceil(np.bincount(groups, burns.sizes / limits[burns.owners]) - rounding)
+    return pooled(burns, groups, pieces.clip(1, _MOST_PIECES).astype(int))
+
+
+def _distance_in(task: Task, burns: Burns, near_rad: float) -> float:
+    return near_rad * min(1.0, _SHORT_WINDOW * (burns.end - task.reference.first))
+
+
+def gathered(task: Task, boxes: Boxes, burns: Burns, near_rad: float, rounding: float = 0.02) -> Burns:
+    """The impulses of a grid as burns: those within `near_rad` of each other on the `Clock` become one."""
+    if not len(burns):
+        return burns
+    near = _distance_in(task, burns, near_rad)
+    clock = Clock(task.reference).of(burns.anomalies).tolist()
+    is_linked = _are_alike(boxes, burns)
+    group_begin = clock[0]
+    for index, (earlier, later) in enumerate(zip(clock, clock[1:])):
+        if later - earlier >= near or later - group_begin >= _LONGEST_GROUP * near:
+            is_linked[index] = False
+        if not is_linked[index]:
+            group_begin = later
+    return _within_the_size_limit(task, burns, groups_from(is_linked), rounding)
+
+
+def gathered_in_trains(task: Task, boxes: Boxes, burns: Burns, near_rad: float, rounding: float) -> Burns:
+    """The same where burns are at their size limit: each train of impulses is shared out anew."""
+    reference = task.reference
+    gaps = np.array([member.rules.gap for member in task.members])[burns.owners[1:]]
+    is_near = np.diff(Clock(reference).of(burns.anomalies)) < _TRAIN_DISTANCES * _distance_in(task, burns, near_rad)
+    is_a_gap_later = np.diff(reference.time(burns.anomalies)) < _TRAIN_GAPS * gaps
+    is_linked = (is_near | is_a_gap_later) & _are_alike(boxes, burns)
+    return _within_the_size_limit(task, burns, groups_from(is_linked), rounding)
+
+
+def _effects(burns: Burns, primer: Primer) -> Array:
+    """A column for each burn: what a unit of its size does to the binding rows, beyond what free variables can do."""
+    linear = primer.linear
+    changes = linear.values.flight.model.influence(burns.owners, burns.anomalies) @ burns.impulses[..., None]
+    is_binding = linear.equal | (primer.outcome.multipliers > _BINDING)
+    effects = linear.rows.effects(burns.owners, burns.anomalies, changes)[is_binding, :, 0] / burns.sizes
+    return without_free(linear.rows.direct[is_binding, linear.free :]) @ effects
+
+
+def may_be_dependent(burns: Burns, primer: Primer) -> bool:
+    """Whether gathered burns may have the same effects as fewer. Gathering blurs a dependence, so the test is loose."""
+    if burns.greatest_count <= 2:
+        return False
+    if primer.linear.task.by_components or not burns.sizes.all():
+        return True
+    strengths = np.linalg.svd(_effects(burns, primer), compute_uv=False)
+    return len(strengths) < len(burns) or strengths[-1] < _NEARLY_DEPENDENT * strengths[0]
+
+
+def independent(burns: Burns, primer: Primer) -> Burns:
+    """As few of the impulses as have the same effect on the binding rows, for no more fuel (Caratheodory).
+
+    If the effects of some impulses are dependent, their sizes can move along the dependence until one vanishes.
+    """
+    by_components = primer.linear.task.by_components
+    if by_components:  # Fuel is linear only in the size of each component.
+        components = (burns.impulses[:, None] * np.eye(3)).reshape(-1, 3)
+        burns = Burns.of(burns.owners.repeat(3), burns.anomalies.repeat(3), components, burns.end, burns.free)
+        burns = burns.take(burns.sizes > NEGLIGIBLE * burns.greatest_total)
+
+    effects = _effects(burns, primer)
+    sizes = burns.sizes.copy()
+    for member in np.unique(burns.owners):
+        own = burns.owners == member
+        own_rows = effects[:, own].any(axis=1)
+        sizes[own] = _fewest_sizes(effects[own_rows][:, own], sizes[own])
+
+    fewer = replace(burns, impulses=burns.impulses * (sizes / burns.sizes)[:, None])
+    fewer = fewer.take(sizes > NEGLIGIBLE * burns.greatest_total)
+    return pooled(fewer, np.unique(fewer.keys, return_inverse=True)[1]) if by_components else fewer
+
+
+def _fewest_sizes(effects: Array, sizes: Array) -> Array:
+    """Sizes with the same `effects @ sizes` and no greater sum, which are zero but on independent columns."""
+    while np.count_nonzero(sizes) > 1:
+        used = np.flatnonzero(sizes)
+        smallest = used[np.argsort(sizes[used])[: len(effects) + 1]]
+        _, strengths, directions = np.linalg.svd(effects[:, smallest])
+        if len(strengths) == len(smallest) and strengths[-1] > _DEPENDENT * strengths[0]:
+            break
+        dependence = directions[-1] if directions[-1].sum() >= 0 else -directions[-1]
+        room = np.divide(sizes[smallest], dependence, out=np.full(len(smallest), np.inf), where=dependence > 0)
+        sizes[smallest] = np.maximum(sizes[smallest] - room.min() * dependence, 0)
+        sizes[smallest[room.argmin()]] = 0
+    return sizes
+
+
+def merging_costs(burns: Burns) -> Array:
+    """For each burn and the next: the delta-v that merging them moves or cancels, times how far, up to a radian."""
+    sizes = burns.sizes
+    cancelled = sizes[:-1] + sizes[1:] - lengths(burns.impulses[:-1] + burns.impulses[1:])
+    costs = (np.minimum(sizes[:-1], sizes[1:]) + cancelled) * np.minimum(np.diff(burns.anomalies), _FAR_RAD)
+    return np.where(np.diff(burns.owners) == 0, costs, np.inf)
+
+
+def merged_at(burns: Burns, first: int) -> Burns:
+    """The burns with one and the next as one: their sum, or the larger alone if they are far apart."""
+    pair = slice(first, first + 2)
+    earlier, later = burns.anomalies[pair]
+    sizes = burns.sizes[pair]
+    anomalies = burns.anomalies.copy()
+    impulses = burns.impulses.copy()
+    if later - earlier < _FAR_RAD:
+        share_of_later = sizes[1] / sizes.sum() if sizes.any() else 0.0
+        anomalies[first] = min(earlier + share_of_later * (later - earlier), later)
+        impulses[first] = impulses[pair].sum(axis=0)
+    elif sizes[1] > sizes[0]:
+        anomalies[first] = later
+        impulses[first] = impulses[first + 1]
+    return replace(burns, anomalies=anomalies, impulses=impulses).take(np.arange(len(burns)) != first + 1)
+
+
+def merged(burns: Burns, count: int) -> Burns:
+    """Merge the neighbours that cost least to merge, until no member has more than `count` burns."""
+    while burns.greatest_count > count:
+        has_too_many = (np.bincount(burns.owners) > count)[burns.owners[1:]]
+        burns = merged_at(burns, int(np.where(has_too_many, merging_costs(burns), np.inf).argmin()))
     return burns
 
 
-def halved(burns: Burns, count: int) -> Burns:
+def cut_up(burns: Burns, count: int) -> Burns:
     """Cut each member's largest burns into equal pieces, until it has `count`."""
     pieces = np.ones(len(burns), dtype=int)
-    for member in set(burns.owners.tolist()):
+    for member in np.unique(burns.owners):
         own = burns.owners == member
         for _ in range(count - own.sum()):
             pieces[np.where(own, burns.sizes / pieces, -1).argmax()] += 1
     return pooled(burns, np.arange(len(burns)), pieces)
-
-
-def _spaced(task: Task, boxes: Boxes, burns: Burns) -> Burns:
-    """The burns moved into their boxes, and a least gap apart."""
-    reference, anomalies = task.reference, burns.anomalies.copy()
-    for index, member in enumerate(task.members):
-        own, gap = burns.owners == index, member.rules.gap * (1 + 1e-6)
-        if gap and not member.rules.fixed and (np.diff(times := reference.time(anomalies[own])) < gap).any():
-            # Take the gaps out, make what is left ascend by moving it evenly, and put the gaps back.
-            room, end = (
-                gap * np.arange(len(times)),
-                reference.time(boxes.high[boxes.owners == index].max(initial=reference.first)),
-            )
-            times = (np.maximum.accumulate(times - room) + np.minimum.accumulate((times - room)[::-1])[::-1]) / 2
-            anomalies[own] = reference.anomaly(np.clip(times, 0, max(end - room[-1], 0)) + room)
-        elif gap and member.rules.fixed and 0 < own.sum() <= len(points := boxes.low[boxes.owners == index]):
-            room = np.arange(own.sum())  # Each takes a firing point of its own.
-            nearest = np.maximum.accumulate(np.abs(points - anomalies[own, None]).argmin(axis=1) - room)
-            anomalies[own] = points[np.minimum(nearest, len(points) - len(room)) + room]
-    box = boxes.nearest(burns.owners, anomalies)
-    return Burns.of(
-        burns.owners, np.clip(anomalies, boxes.low[box], boxes.high[box]), burns.impulses, burns.end, burns.free
-    )
-
-
-def weighted(task: Task, burns: Burns) -> Burns:
-    """Give each member's burns, in order, the weights that cost least; the other weights go to burns of no size."""
-    if task.weights is None or not len(burns):
-        return burns
-    weights: list[float] = []
-    for member in range(len(task.members)):
-        sizes = burns.sizes[burns.owners == member]
-        best: list[tuple[float, tuple[float, ...]]] = [(0.0, ()), *[(math.inf, ())] * len(sizes)]
-        for weight in task.weights:
-            for k in reversed(range(len(sizes))):
-                best[k + 1] = min(best[k + 1], (best[k][0] + weight * sizes[k], (*best[k][1], weight)))
-        weights += best[-1][1] or [task.weights[-1]] * len(sizes)
-    return replace(burns, weights=np.array(weights))
-
-
-def fitted(task: Task, boxes: Boxes, burns: Burns, fewest: int) -> Burns:
-    """Burns that obey the rules on their moments, with weights. Empty ones make up each member's `fewest`."""
-    first = task.reference.first
-    for member, count in enumerate(burns.counts(len(task.members)).tolist()):
-        if count < fewest:
-            burns = burns.joined(
-                member, first + (burns.end - first) * (np.arange(fewest - count) + 0.5) / (fewest - count)
-            )
-    burns = weighted(task, _spaced(task, boxes, burns.take(np.isin(burns.owners, boxes.owners))))
-    return burns.ended_for(task)

@@ -1,26 +1,29 @@
-"""The program as an object that a user can hold, and the plan from whatever solves it."""
+"""The program as an object that a user can hold, and the plan from whatever solves it.
+
+Its variables x are each burn's anomaly and impulse and then the unknowns, all divided by `scales`. If the worst cost
+is minimised, a last variable stands above every member's cost.
+"""
 
 import math
-from dataclasses import replace
+from collections import Counter
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from models.formula import Array
+from models.formula import Array, Expression
 from models.truth.integrator import FlightError
 from ocp.convex.step import TIE_BREAK
 from ocp.errors import InputError, NoPlanError
 from ocp.evaluation.inspection import in_truth, on_model
-from ocp.evaluation.linearisation import roughly
 from ocp.evaluation.rows import SIZE, unmet_by
-from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
-from ocp.ladder.moves import Moves
-from ocp.ladder.reshaping import halved, pooled, weighted
-from ocp.planner.chain import Bound, Chain
-from ocp.planner.diagnosis import shortfalls
+from ocp.ladder.pruning import tidied
+from ocp.planner.bound import Bound
+from ocp.planner.model import Model
+from ocp.planner.padding import padded
 from ocp.planner.resuming import burns_for, on_planning_model, slots_of, task_for
+from ocp.planner.shortfalls import shortfalls
 from ocp.planner.solve import Solver
 from ocp.plans.assembly import assemble
 from ocp.plans.record import Record
@@ -30,178 +33,157 @@ from ocp.program.options import QUIET
 from ocp.program.program import Program
 from ocp.refinement.correction import corrected
 from ocp.statement.problem import Statement, task_of
-from ocp.statement.task import Task
+from ocp.tuning import TUNING
 
-_NEARLY_MET = 1e-3  # Of the delta-v. The correction then changes the cost by no more than about this.
+_NEARLY_MET = 1e-3  # Share. The correction then changes the cost by no more than about this.
 _OBJECTIVE = 100.0  # The seed's cost, about. IPOPT's first barrier is then too slight to push it into another valley.
+_SAME_VALLEY = 0.01  # Of the seed's cost
 _WARMING = {"mu_init": 1e-5, "bound_push": 1e-7, "bound_frac": 1e-7, "bound_relax_factor": 0.0, "max_iter": 200}
-_MOST_WARMED_ROWS = 200
-_SPARE = 3e-4
-_SAME_POINT_RAD = 1e-3
-
-
-def _with_empty_burns(task: Task, burns: Burns, count: int) -> Burns:
-    """Each weight that a member left out goes to a burn of no size, in its place in the order."""
-    reference, wanted = task.reference, task.weights or (1.0,) * count
-    for member in range(len(task.members)):
-        own = burns.take(burns.owners == member)
-        edges, used, anomalies = [reference.first, *own.anomalies, burns.end], 0, []
-        for index, weight in enumerate(wanted):
-            if used < len(own) and own.weights[used] == weight:
-                used += 1
-            else:
-                anomalies.append(edges[used] + (edges[used + 1] - edges[used]) * (index + 1) / (count + 1))
-        burns = burns.joined(member, anomalies)
-    return replace(burns, weights=np.tile(wanted, len(task.members)))
-
-
-def _apart(burns: Burns, task: Task) -> Burns:
-    """Burns that share a point, moved a hair apart, so that the coast between them has its nodes."""
-    first, hair = task.reference.first, 1e-5 * (burns.end - task.reference.first) / len(burns)
-    inwards = np.where(burns.anomalies - first < burns.end - burns.anomalies, 1, -1)
-    repeats = np.arange(len(burns)) - burns.keys.searchsorted(burns.keys)
-    return Burns.of(burns.owners, burns.anomalies + hair * repeats * inwards, burns.impulses, burns.end, burns.free)
-
-
-def _padded(task: Task, burns: Burns, count: int) -> Burns:
-    """A plan as `count` burns for each member at no cost, if that breaks nothing. Halves keep off the norm's kink."""
-    if (burns.counts(len(task.members)) == count).all():
-        return burns
-    cost, moves = on_model(task, burns).cost, Moves(task)
-    halves = [weighted(task, _apart(halved(burns, count), task))] if burns.counts(len(task.members)).all() else []
-    for seed in (*halves, _with_empty_burns(task, burns, count)):
-        seed = (
-            replace(moves.fitted(seed), weights=seed.weights) if len(seed) <= moves.most * len(task.members) else burns
-        )
-        linear = roughly(task, seed)
-        if linear and linear.violation < 0.01 and linear.values.cost < cost + 1e-3 * abs(cost):
-            return seed
-    return burns
+_MOST_WARMED_ROWS = 200  # With more, solving the program once more would take longer than the user's own solve.
 
 
 class OpenProgram:
     """The values of `ocp.Program`."""
 
     def __init__(self, problem: Statement) -> None:
-        self._problem, self._seed = problem, Solver(problem).solve(problem, refine=False)[0]
+        self._problem = problem
+        self._seed = Solver(problem).solve(problem, refine=False)
         whole = task_of(problem)
-        self._true_task = task = task_for(self._seed, whole, range(len(whole.members)))
-        burns = burns_for(self._seed, task)
-        task = Chain(on_planning_model(task, burns)).task
-        self._program = program = Program(
-            task, _padded(task, burns, task.count) if task.count else burns, everywhere=True
-        )
-        start, own = program.start, program.start.burns
-        origin = np.append(np.column_stack((own.anomalies, own.impulses)), start.unknowns.values) / program.scales
-        self._origin, x = origin, ca.MX.sym("x", len(origin))
-        graph, (apart, order) = Graph(start, x * program.scales), program.ordering(0 * origin)
-        rows, cost = ca.vertcat(graph.rows, apart + ca.sparsify(ca.DM(order)) @ (x - origin)), ca.sum1(graph.costs)
-        self.variable_names, self.constraint_names = self._variable_names(), self._constraint_names()
-        self.scales, self.cost_scale = program.scales.copy(), start.speed / start.scaling.cost / _OBJECTIVE
-        first, lower, upper, equal = origin, origin + program.lower, origin + program.upper, program.equal
+        self._true_task = task_for(self._seed, whole, range(len(whole.members)))
+        burns = burns_for(self._seed, self._true_task)
+        task = Model(on_planning_model(self._true_task, burns, TUNING), TUNING).task
+        if task.count:
+            burns = padded(task, burns, task.count, TUNING)
+        self._program = Program(task, burns, everywhere=True)
+
+        start = self._program.start
+        of_burns = np.column_stack((burns.anomalies, burns.impulses))
+        self._origin = np.append(of_burns, start.unknowns.values) / self._program.scales
+        self.scales = self._program.scales.copy()
+        self.cost_scale = start.speed / start.scaling.cost / _OBJECTIVE
+        self.variable_names = self._variable_names()
+        self.constraint_names = self._constraint_names()
+        self.nlp: dict[str, Any] = {}
+        self.arguments: dict[str, Array] = {}
+        costs = self._state_the_program()
         if task.worst and len(task.members) > 1:
-            worst = ca.MX.sym("worst")
-            x, rows, cost = ca.vertcat(x, worst), ca.vertcat(rows, worst - graph.costs), worst + TIE_BREAK * cost
-            first = np.append(first, start.costs.values.max() / start.speed)
-            lower, upper = np.append(lower, -np.inf), np.append(upper, np.inf)
-            equal, self.scales = (
-                np.append(equal, [False] * len(task.members)),
-                np.append(self.scales, self.cost_scale * _OBJECTIVE),
-            )
-            self.variable_names += ["worst_cost"]
-            self.constraint_names += [f"{member.name}.under_worst_cost" for member in task.members]
-        self._rows, self._equal = ca.Function("rows", [x], [rows]), equal
-        self.nlp: dict[str, Any] = {"x": x, "f": _OBJECTIVE * cost, "g": rows}
-        self.arguments: dict[str, Array] = {
-            "x0": first,
-            "lbx": lower,
-            "ubx": upper,
-            "lbg": np.zeros(len(equal)),
-            "ubg": np.where(equal, 0, np.inf),
+            self._minimise_the_worst(costs)
+        self._rows = ca.Function("rows", [self.nlp["x"]], [self.nlp["g"]])
+        if len(self.constraint_names) <= _MOST_WARMED_ROWS:
+            self.arguments |= self._warm_start()
+
+    def _state_the_program(self) -> Expression:
+        """Fill `nlp` and `arguments`. Returns each member's cost."""
+        program = self._program
+        x = ca.MX.sym("x", len(self._origin))
+        graph = Graph(program.start, x * program.scales)
+        apart, order_slopes = program.ordering(np.zeros(len(self._origin)))
+        in_order = apart + ca.sparsify(ca.DM(order_slopes)) @ (x - self._origin)
+        self.nlp = {"x": x, "f": _OBJECTIVE * ca.sum1(graph.costs), "g": ca.vertcat(graph.rows, in_order)}
+        self.arguments = {
+            "x0": self._origin,
+            "lbx": self._origin + program.lower,
+            "ubx": self._origin + program.upper,
+            "lbg": np.zeros(len(program.equal)),
+            "ubg": np.where(program.equal, 0, np.inf),
         }
-        self.arguments |= self._warm_start() if len(equal) <= _MOST_WARMED_ROWS else {}
+        return graph.costs
+
+    def _minimise_the_worst(self, costs: Expression) -> None:
+        start = self._program.start
+        members = start.task.members
+        worst = ca.MX.sym("worst")
+        self.nlp = {
+            "x": ca.vertcat(self.nlp["x"], worst),
+            "f": _OBJECTIVE * worst + TIE_BREAK * self.nlp["f"],
+            "g": ca.vertcat(self.nlp["g"], worst - costs),
+        }
+        further = {
+            "x0": [start.costs.values.max() / start.speed],
+            "lbx": [-np.inf],
+            "ubx": [np.inf],
+            "lbg": [0.0] * len(members),
+            "ubg": [np.inf] * len(members),
+        }
+        self.arguments = {name: np.append(values, further[name]) for name, values in self.arguments.items()}
+        self.scales = np.append(self.scales, self.cost_scale * _OBJECTIVE)
+        self.variable_names.append("worst_cost")
+        self.constraint_names += [f"{member.name}.under_worst_cost" for member in members]
 
     def _warm_start(self) -> dict[str, Array]:
         """The seed to full precision, with its multipliers. A solver that takes no indefinite Hessian needs both."""
         load_plugin()
         solver = ca.nlpsol("seed", "ipopt", self.nlp, {"print_time": False, "ipopt": QUIET | _WARMING})
-        found, before = (
-            solver(**self.arguments),
-            ca.Function("cost", [self.nlp["x"]], [self.nlp["f"]])(self.arguments["x0"]),
-        )
-        if solver.stats()["return_status"] != "Solve_Succeeded" or abs(found["f"] - before) > 0.01 * _OBJECTIVE:
+        found = solver(**self.arguments)
+        before = ca.Function("cost", [self.nlp["x"]], [self.nlp["f"]])(self.arguments["x0"])
+        if solver.stats()["return_status"] != "Solve_Succeeded" or abs(found["f"] - before) > _SAME_VALLEY * _OBJECTIVE:
             return {}
         return {f"{name}0": found[name].full().ravel() for name in ("x", "lam_x", "lam_g")}
 
     def _whose(self, member: int) -> str:
-        return f"{self._true_task.members[member].name}." * bool(self._problem.deputies)
+        return f"{self._true_task.members[member].name}." if self._problem.deputies else ""
 
     def _burn_names(self) -> list[str]:
         owners = self._program.start.burns.owners
-        return [f"{self._whose(owner)}burn{k - owners.searchsorted(owner) + 1}" for k, owner in enumerate(owners)]
+        numbers = np.arange(len(owners)) - owners.searchsorted(owners) + 1
+        return [f"{self._whose(owner)}burn{number}" for owner, number in zip(owners, numbers)]
 
     def _variable_names(self) -> list[str]:
-        parts, keys = self._program.start.values.parts, list[Any](self._program.start.unknowns.keys)
+        start = self._program.start
         names = [f"{burn}.{entry}" for burn in self._burn_names() for entry in ("anomaly", "dv_r", "dv_t", "dv_n")]
-        return names + [
-            self._whose(index) + name
-            if isinstance(name, str)
-            else f"{self._whose(parts[index].member)}{parts[index].part.name}.epigraph{number}"
-            for number, (index, name) in enumerate(keys, 1)
-        ]
+        for number, (index, name) in enumerate(start.unknowns.keys, 1):
+            if isinstance(name, str):  # A variable of the member `index`
+                names.append(self._whose(index) + name)
+            else:  # What stands for an absolute value or a least margin in the part `index`
+                values = start.values.parts[index]
+                names.append(f"{self._whose(values.member)}{values.part.name}.epigraph{number}")
+        return names
 
     def _constraint_names(self) -> list[str]:
-        start, burns, names, counts = self._program.start, self._burn_names(), [], dict[str, int]()
-        for each in (start.values.parts[index] for index in start.sources):
-            name = self._whose(each.member) + ("target" if each.part.role == "target" else each.part.name)
-            counts[name] = counts.get(name, 0) + 1
+        start = self._program.start
+        names = []
+        counts: Counter[str] = Counter()
+        for index in start.sources:
+            values = start.values.parts[index]
+            name = self._whose(values.member) + ("target" if values.part.role == "target" else values.part.name)
+            counts[name] += 1
             names.append(f"{name}[{counts[name]}]")
-        return names + [f"{burns[k + 1]}.in_order" for k in np.flatnonzero(np.diff(start.burns.owners) == 0)]
+        burn_names = self._burn_names()
+        later = np.flatnonzero(np.diff(start.burns.owners) == 0) + 1
+        return names + [f"{burn_names[burn]}.in_order" for burn in later]
 
-    def _burns_at(self, x: Any) -> Burns:
+    def _numbers(self, x: Any) -> Array:
         try:
-            values = np.array(x, dtype=float).ravel()
+            numbers = np.array(x, dtype=float).ravel()
         except (TypeError, ValueError):
-            values = np.zeros(0)
-        if len(values) != len(self.scales) or not np.isfinite(values).all():
+            numbers = np.zeros(0)
+        if len(numbers) != len(self.scales) or not np.isfinite(numbers).all():
             raise InputError("x", f'must be {len(self.scales)} finite numbers, such as a solver\'s result["x"]')
-        within = np.clip(values, self.arguments["lbx"], self.arguments["ubx"])
-        start, count = self._program.start, len(self._program.start.burns)
-        changes = (within[: len(self._origin)] - self._origin) * self._program.scales
-        own = changes[: SIZE * count].reshape(-1, SIZE)
-        return start.stepped(own, changes[SIZE * count :])
+        return numbers
 
-    def _tidied(self, burns: Burns) -> Burns:
-        """Without burns of no size, and with those at one point as one, unless that breaks a requirement."""
-        task = self._program.task
-        rest = burns.take(burns.sizes > _SPARE * burns.total)
-        apart = (np.diff(rest.anomalies) > _SAME_POINT_RAD * self._program.start.angle) | (np.diff(rest.owners) > 0)
-        for fewer in pooled(rest, np.cumsum(np.append(0, apart))), rest:
-            try:
-                linear = roughly(task, weighted(task, fewer))
-            except TooFewBurns:
-                continue
-            moved = task.at_last_burn and (not len(fewer) or fewer.anomalies[-1] < burns.end - _SAME_POINT_RAD)
-            if linear and linear.violation < _NEARLY_MET and not moved:
-                return linear.burns.ended_for(task)
-        return burns
+    def _burns_at(self, numbers: Array) -> Burns:
+        start = self._program.start
+        within = numbers.clip(self.arguments["lbx"], self.arguments["ubx"])
+        changes = (within[: len(self._origin)] - self._origin) * self._program.scales
+        of_burns = SIZE * len(start.burns)
+        return start.stepped(changes[:of_burns].reshape(-1, SIZE), changes[of_burns:])
 
     def record(self, x: Any, refine: bool) -> Record:
         """The plan for some values of the variables. Raises `NoPlanError` unless they meet the problem."""
-        attempt = on_model(self._program.task, self._tidied(self._burns_at(x)))
-        rows = self._rows(np.array(x, dtype=float).ravel()).full().ravel()
-        near = unmet_by(rows, self._equal).max(initial=0) < _NEARLY_MET and math.isfinite(attempt.cost)
-        if not (near and (result := corrected(attempt, on_model)).is_met):
-            miss, words = shortfalls(attempt) if math.isfinite(attempt.excess) else (None, "")
-            raise NoPlanError("no plan: x does not solve the program" + f". It {words}" * bool(words), (), miss)
+        task = self._program.task
+        numbers = self._numbers(x)
+        attempt = on_model(task, tidied(task, self._burns_at(numbers), TUNING))
+        shortfall = unmet_by(self._rows(numbers).full().ravel(), self.arguments["ubg"] == 0).max(initial=0)
+        predicted = corrected(attempt, on_model, TUNING) if shortfall < _NEARLY_MET else None
+        if predicted is None or not (predicted.is_feasible and math.isfinite(predicted.cost)):
+            miss_m, words = shortfalls(attempt) if math.isfinite(attempt.violation) else (None, "")
+            reason = f". It {words}" if words else ""
+            raise NoPlanError(f"no plan: x does not solve the program{reason}", (), miss_m)
         try:
-            flown = in_truth(self._true_task, result.burns)
+            flown = in_truth(self._true_task, predicted.burns)
         except FlightError as error:
             raise NoPlanError(f"no plan: x cannot be flown: {error}") from None
-        final = corrected(flown, in_truth) if refine else flown
-        bound = Bound(self._seed.lower_bound_m_s, self._seed.bound_note).under(
-            final.burns.fuel(self._program.task.by_components)
-        )
-        return assemble(
-            self._problem, [final], [flown] if refine else None, slots_of(self._seed), bound.value, bound.note, None
-        )
+        final = corrected(flown, in_truth, TUNING) if refine else flown
+        bound = Bound(self._seed.lower_bound_m_s, self._seed.bound_note).under(final.burns.fuel(task.by_components))
+        unrefined = [flown] if refine else None
+        return assemble(self._problem, [final], unrefined, slots_of(self._seed), bound.value, bound.note, None)

@@ -1,27 +1,33 @@
 """A whole problem: choose the deputies' targets, group them, plan for each group, and make one plan of it."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from models.formula import CASADI_LOCK, Array, cached
-from ocp import limits
+from ocp import history, limits
+from ocp.convex.primer import Primer
 from ocp.convex.tables import Optimum
 from ocp.deadline import Deadline, OutOfTime, limited_to
-from ocp.errors import InputError, NoPlanError
+from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.evaluation.recognition import fewest_burns, is_coupled
-from ocp.flights.burns import Burns
 from ocp.interrupts import interruptible
-from ocp.planner.chain import Bound
-from ocp.planner.fleet import PairBounds, alone, assign, best_assignment, retargeted
+from ocp.planner.bound import Bound
+from ocp.planner.failure import with_thrust_advice
+from ocp.planner.fleet import Pair, PairBounds, alone, assign, best_assignment, retargeted
 from ocp.planner.guess import read_guess
-from ocp.planner.method import Planner, Request, Result
+from ocp.planner.method import Solution, plan
+from ocp.planner.model import Model
+from ocp.planner.request import Request
 from ocp.plans.assembly import assemble
 from ocp.plans.record import Record, SolverRun
+from ocp.program.ipopt import CONVERGED
 from ocp.program.options import check_options
 from ocp.progress import checkpoint, doing
 from ocp.statement.costs import SumOfNorms, SumOfSquares
@@ -29,8 +35,15 @@ from ocp.statement.problem import Statement, require_targets, task_of
 from ocp.statement.protocols import part_of
 from ocp.statement.settings import TIME_LIMIT, ipopt_options_from
 from ocp.text import printable
+from ocp.tuning import TUNING
 
-Pair = tuple[int, int]  # A deputy, and whose target it takes
+Group = tuple[Pair, ...]  # Deputies that are solved together
+
+_LIMITS = {  # IPOPT's word for stopping at a limit, and the option that sets it
+    "Maximum_Iterations_Exceeded": "max_iter",
+    "Maximum_CpuTime_Exceeded": "max_cpu_time",
+    "Maximum_WallTime_Exceeded": "max_wall_time",
+}
 
 
 @contextmanager
@@ -40,89 +53,118 @@ def working(words: str, shown: bool = True) -> Iterator[None]:
         yield
 
 
-def _run_of(results: list[Result], deadline: Deadline) -> SolverRun | None:
-    """None if IPOPT had no part in the plan, which is then the user's guess."""
-    answers = [each.answer for each in results if each.answer]
+def _run_of(solutions: list[Solution], deadline: Deadline) -> SolverRun | None:
+    """IPOPT's worst word and its summed counts. None if it had no part in the plan: a guess, or coasting."""
+    answers = [solution.result.answer for solution in solutions if solution.result.answer]
     if not answers:
         return None
-    status = max((each.run.status for each in answers), key=lambda word: word != "Solve_Succeeded")
-    counts = np.sum([(each.run.iterations, len(each.program.scales), len(each.program.equal)) for each in answers], 0)
-    iterations, variables, constraints = counts.tolist()
-    return SolverRun(status, iterations, variables, constraints, deadline.hurried)
+    statuses = [answer.run.status for answer in answers]
+    return SolverRun(
+        status=max(statuses, key=lambda status: (*CONVERGED, status).index(status)),
+        iterations=sum(answer.run.iterations for answer in answers),
+        variables=sum(len(answer.program.scales) for answer in answers),
+        constraints=sum(len(answer.program.equal) for answer in answers),
+        out_of_time=deadline.hurried,
+    )
+
+
+def _bound_of(solutions: list[Solution], of_any_assignment: float) -> Bound:
+    """The groups' bounds together."""
+    value = 0.0
+    for solution in solutions:
+        if solution.bound.value is None:
+            return solution.bound
+        value += solution.bound.value
+    note = max((solution.bound.note for solution in solutions), key=len)
+    flights = [solution.result.final for solution in solutions]
+    fuel = sum(flown.burns.fuel(flown.task.by_components) for flown in flights)
+    return Bound(min(value, of_any_assignment), note).under(fuel)
+
+
+def _magnitudes(primer: Primer, owner: int, anomalies: Array) -> Array:
+    return primer.at(np.full(len(anomalies), owner), anomalies)
 
 
 class Solver:
-    """Plans for a problem and for the same with other counts, which share their ladders."""
+    """Plans for a problem and for the same with other counts, which share their first models."""
 
     def __init__(self, problem: Statement) -> None:
         require_targets(problem)
-        self._problem, self._task = problem, task_of(problem)
-        self._planners: dict[tuple[Pair, ...], Planner] = {}
-        self._results: dict[tuple[tuple[Pair, ...], int | None], Result] = {}
+        self._problem = problem
+        self._task = task_of(problem)
+        self._models: dict[Group, Model] = {}
+        self._solutions: dict[tuple[Group, int | None], Solution] = {}
 
     @cached
     def _is_coupled(self) -> bool:
         coupled = is_coupled(self._task)
-        limits.check("deputies", len(self._task.members) * coupled, limits.COUPLED_DEPUTIES, "coupled deputies")
+        if coupled:
+            limits.check("deputies", len(self._task.members), limits.COUPLED_DEPUTIES, "coupled deputies")
         return coupled
 
-    def _planner(self, *pairs: Pair) -> Planner:
-        if pairs not in self._planners:
-            task, members = self._task, [retargeted(self._task, *pair) for pair in pairs]
-            apart = len(pairs) == 1 and self._is_coupled
-            group = (
-                alone(task, members[0], pairs[0][0], part_of(SumOfNorms(), "cost")) if apart else task.only(*members)
-            )
-            self._planners[pairs] = Planner(group)
-        return self._planners[pairs]
+    def _groups(self, slots: list[int]) -> list[Group]:
+        pairs = tuple(enumerate(slots))
+        return [pairs] if self._is_coupled else [(pair,) for pair in pairs]
 
-    def _result(self, pairs: tuple[Pair, ...], request: Request) -> Result:
-        if (pairs, request.count) not in self._results:
-            guess = request.guess if request.guess is None or len(pairs) > 1 else request.guess.of_member(pairs[0][0])
-            self._results[pairs, request.count] = self._planner(*pairs).plan(
-                replace(request, guess=guess if guess else None)
-            )
-        return self._results[pairs, request.count]
+    def _model(self, group: Group) -> Model:
+        if group not in self._models:
+            members = [retargeted(self._task, index, slot) for index, slot in group]
+            task = self._task.only(*members)
+            if len(group) == 1 and self._is_coupled:
+                index, _ = group[0]
+                task = alone(self._task, members[0], index, part_of(SumOfNorms(), "cost"))
+            self._models[group] = Model.for_task(task, TUNING)
+        return self._models[group]
+
+    def _solution(self, group: Group, request: Request) -> Solution:
+        if (group, request.count) not in self._solutions:
+            guess = request.guess
+            if guess is not None and len(group) == 1:
+                index, _ = group[0]
+                guess = guess.of_member(index)
+            model = self._model(group)
+            try:
+                self._solutions[group, request.count] = plan(model, replace(request, guess=guess or None))
+            except NoPlanError as error:
+                raise with_thrust_advice(error, model) from None
+        return self._solutions[group, request.count]
 
     def _assignment(self, request: Request) -> tuple[list[int], float]:
         """Each deputy's target, judged before whatever joins the deputies; and a bound on the fuel of any choice."""
-        task, chains = self._task, [self._planner((slot, slot)).chain for slot in range(len(self._task.members))]
-        targets = [each.relaxation.target_tables for each in chains]
-        bounds = PairBounds(replace(task, by_components=chains[0].task.by_components), targets)
+        task = self._task
+        models = [self._model(((slot, slot),)) for slot in range(len(task.members))]
+        targets = [model.unlimited.target_tables for model in models]
+        bounds = PairBounds(replace(task, by_components=models[0].task.by_components), targets)
 
-        def relax(*pair: int) -> Optimum:
-            return self._planner(pair).chain.relaxation.on_tables  # type: ignore[arg-type]
+        def relax(pair: Pair) -> Optimum:
+            return self._model((pair,)).unlimited.on_tables
 
-        def cost(*pair: int) -> float:
+        def cost(pair: Pair) -> float:
             try:
-                return self._result((pair,), request).model_cost  # type: ignore[arg-type]
+                return self._solution((pair,), request).result.predicted.cost
             except NoPlanError:
                 return math.inf
 
-        bounded = (
-            all(each.fuel in ("norms", "components") for each in chains) and not task.reference.around.is_perturbed
-        )
-        bounded &= not any(member.free_start for member in task.members)
-        slots = assign(bounds, min(task.weights or [1]) if bounded else -math.inf, relax, cost, task.worst)
-        least = bounds.values[range(len(slots)), best_assignment(bounds.values, False)].sum()
-        return slots, float(least) * (not any(member.free_start for member in task.members))
+        has_free_starts = any(member.free_start for member in task.members)
+        is_on_fuel = all(model.fuel in ("norms", "components") for model in models)
+        is_bounded = is_on_fuel and not has_free_starts and not task.reference.around.is_perturbed
+        price = min(task.weights or [1.0]) if is_bounded else None
+        slots = assign(bounds, price, relax, cost, task.worst, TUNING.tie)
+        least = bounds.values[range(len(slots)), best_assignment(bounds.values, worst=False)].sum()
+        return slots, 0.0 if has_free_starts else float(least)
 
     def primers(self, slots: list[int], most: int) -> list[Callable[[Array], Array]]:
         """For the first few deputies, the magnitude of the convex optimum's primer at anomalies."""
-        pairs, found = list(enumerate(slots)), list[Callable[..., Array]]()
-        for index, pair in enumerate(pairs[:most]):
-            planner, owner = (self._planner(*pairs), index) if self._is_coupled else (self._planner(pair), 0)
-            primer = planner.chain.relaxation.convex_optimum.primer
-            found.append(
-                lambda anomalies, primer=primer, owner=owner: primer.at(np.full(len(anomalies), owner), anomalies)
-            )
-        return found
+        owners = [(group, owner) for group in self._groups(slots) for owner in range(len(group))]
+        return [
+            partial(_magnitudes, self._model(group).unlimited.convex_optimum.primer, owner)
+            for group, owner in owners[:most]
+        ]
 
     def _check(self, count: int | None) -> None:
         task = replace(self._task, count=count)
-        if isinstance(self._problem.cost, SumOfSquares) and not (
-            count or all(each.rules.fixed for each in task.members)
-        ):
+        has_fixed_points = all(member.rules.fixed for member in task.members)
+        if isinstance(self._problem.cost, SumOfSquares) and not count and not has_fixed_points:
             raise InputError("burns.count", "is needed: a sum of squares falls with every burn that is added")
         for member, part in task.parts():
             fewest_burns(task, member, part)
@@ -134,63 +176,66 @@ class Solver:
         guess: Any = None,
         ipopt: Mapping[str, Any] | None = None,
         time_limit_s: float | None = None,
-    ) -> tuple[Record, float]:
-        """The plan for this problem or the same with another count, and its cost on the model.
+    ) -> Record:
+        """The plan for this problem, or for the same with another count.
 
         IPOPT's options and the time limit go before the problem's own.
         """
         options = {**problem.ipopt, **ipopt_options_from({} if ipopt is None else ipopt)}
         limit = problem.time_limit_s if time_limit_s is None else TIME_LIMIT.clean("time_limit_s", time_limit_s, ())
-        with limited_to(limit) as deadline:
+        count = len(problem.weights) if problem.weights else problem.impulses
+        with limited_to(limit) as deadline, history.recording() as rows:
             check_options(options)
+            self._check(count)
+            request = Request(count, refine, read_guess(guess, replace(self._task, count=count)), options)
             try:
-                return self._solve(problem, refine, guess, options, deadline)
+                return replace(self._solve(problem, request, deadline), history=rows)
             except OutOfTime:
                 message = f"no plan was found: time ran out at the limit of {limit:g} s, before a plan was finished"
                 raise NoPlanError(message, ("solver.time_limit_s",)) from None
+            except NoPlanError as error:
+                error.history = rows
+                raise
 
-    def _solve(
-        self, problem: Statement, refine: bool, guess: Any, ipopt: Mapping[str, Any], deadline: Deadline
-    ) -> tuple[Record, float]:
-        task, count = self._task, len(problem.weights) if problem.weights else problem.impulses
-        self._check(count)
-        start: Burns | None = read_guess(guess, replace(task, count=count))
-        request, slots, least = Request(count, refine, start, ipopt), list(range(len(task.members))), math.inf
+    def _solve(self, problem: Statement, request: Request, deadline: Deadline) -> Record:
+        slots = list(range(len(self._task.members)))
+        least_of_any_assignment = math.inf
         if problem.assign and len(slots) > 1:
-            slots, least = self._assignment(request)
-        groups = [tuple(enumerate(slots))] if self._is_coupled else [(pair,) for pair in enumerate(slots)]
-        results = []
+            slots, least_of_any_assignment = self._assignment(request)
+        groups = self._groups(slots)
+        solutions = []
         for group in groups:
             checkpoint()
-            with doing(
-                printable(task.members[group[0][0]].name)
-                if len(groups) > 1
-                else f"{len(group)} at once"
-                if len(group) > 1
-                else "searching"
-            ):
-                results.append(self._result(group, request))
-        bound = next((each.bound for each in results if each.bound.value is None), None)
-        if bound is None:
-            bound = Bound(
-                min(least, sum(each.bound.value or 0.0 for each in results)),
-                max((each.bound.note for each in results), key=len),
-            )
-            bound = bound.under(sum(each.final.burns.fuel(each.final.task.by_components) for each in results))
-        unrefined = [each.unrefined for each in results] if refine else None
-        plan = assemble(
-            problem,
-            [each.final for each in results],
-            unrefined,
-            slots,
-            bound.value,
-            bound.note,
-            _run_of(results, deadline),
+            with doing(self._words_for(group, len(groups))):
+                solutions.append(self._solution(group, request))
+
+        bound = _bound_of(solutions, least_of_any_assignment)
+        final = [solution.result.final for solution in solutions]
+        unrefined = [solution.result.unrefined for solution in solutions] if request.refine else None
+        return assemble(problem, final, unrefined, slots, bound.value, bound.note, _run_of(solutions, deadline))
+
+    def _words_for(self, group: Group, groups: int) -> str:
+        """For the line of progress."""
+        if groups > 1:
+            index, _ = group[0]
+            return printable(self._task.members[index].name)
+        return f"{len(group)} at once" if len(group) > 1 else "searching"
+
+
+def warn_of_ipopt_limit(plan: Record, options: Mapping[str, Any], stacklevel: int) -> None:
+    """Warn if one of the user's own `options` stopped IPOPT."""
+    if plan.solver is None:
+        return
+    limit = _LIMITS.get(plan.solver.status)
+    if limit is not None and limit in options:
+        message = (
+            f"IPOPT ended with {plan.solver.status}, because of your limit {limit} = {options[limit]}. "
+            "The plan has the burns that it started from, which may not be optimal"
         )
-        return plan, (max if task.worst else sum)(each.model_cost for each in results)
+        warnings.warn(message, OcpWarning, stacklevel=stacklevel)
 
 
 def solve(problem: Statement, refine: bool, shown: bool = True, **options: Any) -> Record:
     """See `Problem.solve`. `shown` allows a line of progress."""
     with working("solving", shown):
-        return Solver(problem).solve(problem, refine, **options)[0]
+        return Solver(problem).solve(problem, refine, **options)

@@ -4,36 +4,23 @@ import math
 from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
-from models.formula import Array
-from models.frames import eci_to_relative, rtn_axes
+from models.frames import rtn_axes
 from ocp.evaluation.inspection import Inspection
-from ocp.flights.extremes import closest_approach, missing_floor
+from ocp.flights.extremes import closest_approach, missing_altitude_limit
 from ocp.flights.truth import TruthFlight
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
 from ocp.statement.environment import firing_of
-from ocp.statement.own_orbits import OnGoal
-from ocp.statement.placements import Placement, chosen, placed_at
 from ocp.statement.problem import Statement, fleet_of, inputs_of
 from ocp.statement.protocols import Part
 
 
-def aim(flight: TruthFlight, target: Placement) -> Array:
-    """The RTN state that a target stands for, about the chief as it truly arrives."""
-    reference, (anchor, chief) = flight.task.reference, flight.arrival
-    return eci_to_relative(chief, reference.locate(target, anchor, chief)[1])
-
-
 def target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
-    flight = cast(TruthFlight, flown.flight)
-    values = next(each for each in flown.requirements() if (each.member, each.part.role) == (index, "target"))
-    stated = values.part.stated
-    if isinstance(stated, OnGoal) and (goal := flown.task.goal):
-        stated = placed_at(eci_to_relative(flight.arrival[1], goal.flight.states(flight.end)))
-    if not isinstance(stated, Placement):
-        return stated, Miss(0.0 - min(flown.margin(values), 0), None)
-    target = chosen(stated, flown.burns.variables_of(index))
-    error = eci_to_relative(flight.arrival[1], flight.final_state(index)) - aim(flight, target)
-    return target, Miss(math.hypot(*error[:3]), math.hypot(*error[3:]))
+    """A member's target, with numbers for its free parts, and by how much it is missed."""
+    arrival = flown.arrivals[index]
+    if arrival is not None:
+        return arrival.target, Miss(arrival.miss_m, arrival.miss_m_s)
+    values = next(values for values in flown.requirements() if (values.member, values.part.role) == (index, "target"))
+    return values.part.stated, Miss(0.0 - min(flown.margin(values), 0), None)
 
 
 def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
@@ -87,7 +74,7 @@ def faults(groups: Sequence[Inspection], deputies: Sequence[DeputyPlan], broken:
     low = [
         f"{deputy.name} flies as low as {lowest / 1e3:.1f} km, under the least altitude of {floor.altitude_km:.4g} km"
         for member, deputy in zip((member for flown in groups for member in flown.task.members), deputies)
-        if (floor := missing_floor(reference, member, lowest := deputy.lowest_altitude_m or 0.0))
+        if (floor := missing_altitude_limit(reference, member, lowest := deputy.lowest_altitude_m or 0.0))
     ]
     return "; ".join([f"it misses the target by {miss}"] * (not miss.arrives) + broken + low[:1])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ocp.errors import InputError
-from ocp.plans.assembly import aim
+from ocp.evaluation.arrival import aim
 from ocp.plans.record import Record
 from ocp.plans.replay import AnyPlan, arrival_of, fly_again, with_starts
 from ocp.statement.environment import Environment, Spacecraft

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from ocp.errors import InputError
+from ocp.evaluation.arrival import ARRIVAL_M, ARRIVAL_M_S
+from ocp.history import Row
+from ocp.program.ipopt import CONVERGED
 from ocp.statement.costs import SumOfComponents
 from ocp.statement.environment import Firing
 from ocp.statement.placements import Placement
@@ -13,9 +16,6 @@ from ocp.statement.protocols import Target
 from ocp.text import metres, metres_a_second
 
 Vector = tuple[float, ...]
-
-ARRIVAL_M = 0.01
-ARRIVAL_M_S = 1e-5
 
 
 @dataclass(frozen=True)
@@ -156,6 +156,11 @@ class SolverRun:
     constraints: int
     out_of_time: bool = False
 
+    @property
+    def converged(self) -> bool:
+        """Whether the status is one of IPOPT's words for success."""
+        return self.status in CONVERGED
+
 
 @dataclass(frozen=True, repr=False)
 class Record:
@@ -177,6 +182,7 @@ class Record:
     solver: SolverRun | None = None
     inputs: tuple[str, ...] = ()  # Checksums of the files that the problem was read from, which no export may replace
     is_checksummed: bool = True  # False for a plan from a file that had none
+    history: list[Row] = field(default_factory=list, compare=False)
 
     @property
     def refined(self) -> bool:

@@ -15,13 +15,14 @@ from models.truth.flight import Flight, fly_pushes
 from models.truth.integrator import FlightError
 from ocp import limits
 from ocp.errors import InputError, within
+from ocp.evaluation.arrival import ARRIVAL_M, ARRIVAL_M_S
 from ocp.evaluation.inspection import Inspection
 from ocp.evaluation.recognition import is_coupled
 from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
 from ocp.flights.truth import TruthFlight
 from ocp.plans.assembly import deputy_plan, faults, margins_of, target_and_miss, total_cost
-from ocp.plans.record import ARRIVAL_M, ARRIVAL_M_S, DeputyPlan, Miss, Record, absent_from, worst_miss
+from ocp.plans.record import DeputyPlan, Miss, Record, absent_from, worst_miss
 from ocp.statement.environment import pushes_of
 from ocp.statement.orbit import Orbit
 from ocp.statement.own_orbits import about_the_chief

@@ -1,11 +1,13 @@
 """A plan as tables for people, and as rows for programs."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from ocp.errors import InputError
 from ocp.flights.extremes import least_separation
+from ocp.history import Row
 from ocp.layout import Columns, Part, Section, as_text
 from ocp.plans.record import DeputyPlan, Record, absent_from
 from ocp.plans.replay import fly_again
@@ -107,6 +109,8 @@ def sections_of(plan: Record) -> list[Section]:
             facts["least separation"] = f"{metres(least)} ({' and '.join(plan.deputies[k].name for k in pair)})"
     if plan.unrefined is not None:
         facts["before refining"] = f"{plan.unrefined.total_delta_v_m_s:.6g} m/s, miss {plan.unrefined.miss}"
+    if plan.solver is not None and not plan.solver.converged:
+        facts["IPOPT"] = f"it ended with {plan.solver.status}, so these are the burns that it started from"
     if plan.solver is not None and plan.solver.out_of_time:
         facts["time limit"] = "it cut the search short, so a better plan may exist"
     sections = [_deputy_section(plan, deputy) for deputy in plan.deputies]
@@ -152,6 +156,28 @@ def no_outcome(status: str, reason: str) -> dict[str, Any]:
 def describe_sensitivities(slopes: dict[str, float]) -> str:
     """A row for each number."""
     return as_text([[Columns(["number", "cost per unit"], [[key, f"{slope:z.5g}"] for key, slope in slopes.items()])]])
+
+
+def describe_history(rows: Sequence[Row]) -> str:
+    """A line for each step of a search."""
+
+    def shown(value: float | None, form: str) -> str:
+        return "-" if value is None else format(value, form)
+
+    header = ["round", "step", "source", "burns", "cost", "violation", "seconds"]
+    lines = [
+        [
+            str(row["round"]),
+            row["step"],
+            row["source"],
+            shown(row["burns"], "d"),
+            shown(row["cost"], ".6g"),
+            shown(row["violation"], ".2g"),
+            shown(row["seconds"], ".4f"),
+        ]
+        for row in rows
+    ]
+    return as_text([[Columns(header, lines, words=3)]])
 
 
 def describe_contributions(added: dict[str, float]) -> str:

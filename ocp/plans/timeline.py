@@ -8,8 +8,8 @@ import numpy as np
 
 from models.formula import CASADI_LOCK, Array
 from ocp.errors import InputError
+from ocp.evaluation.family import NO_MOMENTS, Family
 from ocp.evaluation.inspection import Inspection
-from ocp.evaluation.scan import NO_MOMENTS, Family
 from ocp.flights.burns import SAME_MOMENT_RAD, lengths
 from ocp.flights.grid import even_anomalies
 from ocp.flights.truth import TruthFlight

@@ -22,10 +22,11 @@ import numpy as np
 
 from models.formula import Array
 from models.secular import time_curvature
-from ocp.evaluation.linearisation import Linearisation, PartSlopes
+from ocp.evaluation.family import Family
+from ocp.evaluation.linearisation import Linearisation
+from ocp.evaluation.part_slopes import PartSlopes
 from ocp.evaluation.planes import Planes, rows_of
 from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE
-from ocp.evaluation.scan import Family
 from ocp.flights.model import ARC_INPUTS, BURN_INPUT_COUNT, MOMENT_INPUT, READING_INPUT_COUNT
 from ocp.vocabulary.symbols import BURN_WIDTH
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from models.formula import Array, Expression
 from models.secular import time_at
+from ocp.evaluation.family import Family
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE
-from ocp.evaluation.scan import Family
 from ocp.evaluation.values import FamilyKey, PartValues, Taken
 from ocp.flights.burns import SAME_MOMENT_RAD
 from ocp.flights.model import reading_of

@@ -65,6 +65,14 @@ class Task:
         """The same task on a model whose burns change the true velocity, as a thruster does."""
         return replace(self, reference=replace(self.reference, physical_burns=True))
 
+    def on_fuel(self) -> "Task":
+        """The same task with plain fuel for its cost."""
+        return self.only(*(replace(member, cost=None) for member in self.members))
+
+    def without_drift(self) -> "Task":
+        """The same task on a model that knows nothing of further forces."""
+        return replace(self, members=tuple(replace(member, drift=None) for member in self.members), chief_drift={})
+
     def only(self, *members: Member) -> "Task":
         """The same task for other members."""
         return replace(self, members=members)

@@ -12,7 +12,7 @@ from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.files.plan_file import failure_to_dict, plan_to_dict
 from ocp.files.writing import PathLike
 from ocp.layout import Columns, Section, Shown
-from ocp.planner.solve import Solver, working
+from ocp.planner.solve import Solver, warn_of_ipopt_limit, working
 from ocp.plans.record import Record
 from ocp.plans.replay import AnyPlan
 from ocp.plans.report import no_outcome, outcome_of
@@ -141,26 +141,24 @@ def compare(
     tolerance = _TOLERANCE.clean("tolerance", tolerance, ())
     problems = {count: with_count(problem, count) for count in sorted(set(counts))}
     plans: dict[int, AnyPlan] = {}
-    failures, fewer, least = {}, None, math.inf
+    failures: dict[int, NoPlanError] = {}
+    cheapest: AnyPlan | None = None  # Among the counts so far
     with working("comparing"):
         shared = Solver(problems[max(counts)])
-        for count, each in problems.items():
-            cost = math.inf
+        for count, own in problems.items():
             try:
                 with doing(f"at most {count}"):
-                    plan, cost = (Solver(each) if problem.weights else shared).solve(each, refine)
-                plans[count], cost = (
-                    made(plan),
-                    plan.cost if plan.status == "solved" and refine else cost if plan.status == "solved" else math.inf,
-                )
+                    plans[count] = made((Solver(own) if problem.weights else shared).solve(own, refine))
             except NoPlanError as error:
                 failures[count] = error
-            if fewer is not None and least < cost:  # A plan with fewer burns is still allowed.
-                plans[count] = replace(fewer, problem=each)
+            cost = plans[count].cost if count in plans and plans[count].status == "solved" else math.inf
+            if cheapest is not None and cheapest.cost < cost:  # A plan with fewer burns is still allowed.
+                plans[count] = replace(cheapest, problem=own)
                 failures.pop(count, None)
-            elif math.isfinite(cost) and each.at == "window_end":
-                fewer, least = plans[count], cost
+            elif math.isfinite(cost) and own.at == "window_end":
+                cheapest = plans[count]
     for count, plan in plans.items():
+        warn_of_ipopt_limit(plan, problem.ipopt, stacklevel=4)
         if plan.status != "solved":
             warnings.warn(
                 f"the plan for {count} does not hold in the truth simulator: {plan.message}", OcpWarning, stacklevel=3

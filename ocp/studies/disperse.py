@@ -17,10 +17,10 @@ from models.formula import CASADI_LOCK, Array
 from models.frames import eci_to_relative, kick
 from ocp import limits
 from ocp.errors import InputError
+from ocp.evaluation.arrival import aim
 from ocp.files.writing import PathLike, write_csv
 from ocp.flights.truth import TruthFlight
 from ocp.layout import Columns, Section, Shown
-from ocp.plans.assembly import aim
 from ocp.plans.record import Record
 from ocp.plans.replay import arrival_of, fly_again
 from ocp.progress import checkpoint, doing

@@ -14,9 +14,9 @@ import numpy as np
 
 from models.formula import Array
 from ocp.errors import InputError, NoPlanError
+from ocp.evaluation.family import Family
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.planes import Planes
-from ocp.evaluation.scan import Family
 from ocp.evaluation.values import Values
 from ocp.files.key_paths import assign, numbers_in
 from ocp.files.scenario import problem_from
@@ -25,19 +25,23 @@ from ocp.flights.burns import Burns
 from ocp.flights.grid import Boxes
 from ocp.flights.model import ModelFlight
 from ocp.ladder.moves import Moves
-from ocp.planner.chain import Chain
+from ocp.planner.model import Model
 from ocp.planner.resuming import burns_for, groups_of, on_best_model, slots_of, task_for
 from ocp.planner.solve import working
 from ocp.plans.record import Record
+from ocp.program.ipopt import Answer, solve_program
+from ocp.program.program import Program
 from ocp.progress import checkpoint
 from ocp.statement.problem import Statement, task_of
 from ocp.statement.task import Task
+from ocp.tuning import TUNING
 
 _TABLES = ("start", "target", "deputies", "window", "constraints", "cost", "drag", "parameters")
 _STEP = 1e-5  # Of the number
 # By unit, the least step that stands well clear of rounding
 _LEAST_STEPS = {"_km_s": 1e-9, "_mm_s": 1e-3, "_m_s": 1e-6, "_km": 1e-6, "_m": 1e-3, "_s": 1e-3, "_deg": 1e-6}
 _AT_EDGE_RAD = 1e-3
+_PRECISE = {"tol": 1e-6, "constr_viol_tol": 1e-6, "acceptable_tol": 1e-3}
 
 
 def _carried(planes: Planes, before: Family, after: Family, shifts: Array) -> Planes:
@@ -55,6 +59,16 @@ def _carried(planes: Planes, before: Family, after: Family, shifts: Array) -> Pl
     )
 
 
+def _solved_again(task: Task, burns: Burns) -> Answer:
+    """IPOPT's answer from a plan's burns, to a tolerance that makes its multipliers good."""
+    task = Model(task, TUNING).task
+    for candidate in Moves(task, TUNING).descended([burns], "plan", precision=TUNING.final_precision):
+        answer = solve_program(Program(task, candidate.burns, candidate.planes), _PRECISE, TUNING)
+        if answer.converged:
+            return answer
+    raise NoPlanError("there are no sensitivities: IPOPT does not converge from this plan")
+
+
 class _Optimum:
     """One group's burns and multipliers, from IPOPT."""
 
@@ -62,12 +76,9 @@ class _Optimum:
         self._plan, self._group = plan, group
         task = task_for(plan, whole, group)
         self._flown = burns = burns_for(plan, task)
-        chain = Chain(on_best_model(task, burns))
-        found = next(chain.solutions(Moves(chain.task).descended([burns], precision=2e-5), {"tol": 1e-6}), None)
-        if found is None:
-            raise NoPlanError("there are no sensitivities: IPOPT does not converge from this plan")
-        self._linear = linear = found.answer.point.linear
-        multipliers, weights = found.answer.multipliers[: len(linear.rows)], found.answer.cost_weights
+        answer = _solved_again(on_best_model(task, burns), burns)
+        self._linear = linear = answer.point.linear
+        multipliers, weights = answer.multipliers[: len(linear.rows)], answer.cost_weights
         self._multipliers = multipliers * (linear.equal | (multipliers > linear.rows.values / linear.speed))
         self._weights, self.cost = weights, linear.values.cost
         self._total = weights.sum() if task.worst else 1.0
@@ -90,7 +101,7 @@ class _Optimum:
         """For a task that differs a little from the one that was solved, in the cost's unit."""
         old, task = self._linear, task_for(self._plan, whole, self._group)
         flown = self._flown if task.at_last_burn else replace(self._flown, end=task.reference.last)
-        task = Chain(on_best_model(task, replace(flown, anomalies=np.minimum(flown.anomalies, flown.end)))).task
+        task = Model(on_best_model(task, replace(flown, anomalies=np.minimum(flown.anomalies, flown.end))), TUNING).task
         burns, auxiliary = self._moved(task), dict(zip(old.unknowns.keys, old.unknowns.values))
         values = Values(ModelFlight(task, burns), smoothing=old.values.smoothing, auxiliary=auxiliary)
         if len(values.families) != len(old.values.families):

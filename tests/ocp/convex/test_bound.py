@@ -5,9 +5,10 @@ from scipy.optimize import linprog
 import ocp
 from benchmarks.baselines import dense_rows
 from benchmarks.random_problems import draw
-from ocp.convex.bound import ceilings, lower_bound
-from ocp.planner.chain import Chain
+from ocp.convex.bound import lower_bound, primer_ceiling
+from ocp.convex.relaxation import Relaxation
 from ocp.statement.problem import task_of
+from ocp.tuning import TUNING
 from tests import reference
 from tests.scenarios import HOP
 
@@ -15,13 +16,13 @@ from tests.scenarios import HOP
 @pytest.mark.parametrize("seed", range(12))
 def test_the_bound_holds_between_grid_points(seed):
     task = task_of(draw(seed).problem)
-    optimum = Chain(task).relaxation.on_tables
+    optimum = Relaxation(task, TUNING).on_tables
     grid, primer = optimum.freedom.grid, optimum.primer
     highest = primer.at(
         np.zeros(60_000, dtype=int), np.linspace(task.reference.first, task.reference.last, 60_000)
     ).max()
-    assert highest <= ceilings(primer, grid, primer.at(grid.owners, grid.anomalies))[-1].max() < highest + 1e-3
-    assert lower_bound(optimum) <= optimum.outcome.dual <= lower_bound(optimum) * 1.001
+    assert highest <= primer_ceiling(primer, grid, primer.at(grid.owners, grid.anomalies)) < highest + 1e-3
+    assert lower_bound(optimum) <= optimum.fuel <= lower_bound(optimum) * 1.001
 
 
 def test_the_bound_is_under_a_dense_linear_program(heo):

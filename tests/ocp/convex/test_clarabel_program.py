@@ -7,7 +7,7 @@ from ocp.convex.clarabel_program import ConeError, ConeProgram
 def least_between(low, high):
     program = ConeProgram()
     program.price(x := program.variables(1), 1.0)
-    program.add(program.rows("nonnegative", np.array([-low, high])), x, np.array([1.0, -1.0]))
+    program.add(program.rows("non_negative", np.array([-low, high])), x, np.array([1.0, -1.0]))
     return program.solve().values[0]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import ocp
 from ocp import progress
-from ocp.ladder.ladder import Ladder
+from ocp.ladder import sources
 from tests.scenarios import HOP, assert_arrives
 
 
@@ -42,7 +42,7 @@ def test_our_own_limit_is_named():
 def test_a_feasible_guess_survives_a_search_that_finds_nothing(monkeypatch):
     problem = HOP.replace(constraints=[ocp.KeepOut(radius_m=200)])
     known = problem.solve()
-    monkeypatch.setattr(Ladder, "rung", lambda *_: [])
+    monkeypatch.setattr(sources, "SOURCES", ())
     assert "no plan was found" in message_of(problem)
     kept = problem.solve(guess=known)
     assert_arrives(kept)

@@ -134,10 +134,11 @@ def test_mistakes_in_functions_are_named(changes, words):
         HOP.replace(**changes).solve()
 
 
-def test_a_cost_with_a_kink_is_blamed_and_the_remedy_works():
+def test_a_cost_with_a_kink_still_gets_a_plan_and_the_smooth_form_is_optimal():
     problem = HOP.replace(target=at_rest(0, -100, 0), impulses=4)
-    with pytest.raises(ocp.NoPlanError, match="target can be reached.*trajectory.absolute"):
-        problem.replace(cost=lambda t: sum(ca.sum1(ca.fabs(burn.delta_v_m_s)) for burn in t.burns)).solve()
+    kinked = problem.replace(cost=lambda t: sum(ca.sum1(ca.fabs(burn.delta_v_m_s)) for burn in t.burns)).solve()
+    assert kinked.status == "solved"
+    assert_arrives(kinked)
     smooth = problem.replace(cost=lambda t: sum(ca.sum1(t.absolute(burn.delta_v_m_s)) for burn in t.burns))
     assert smooth.solve().cost == pytest.approx(problem.replace(cost=ocp.SumOfComponents()).solve().cost, rel=0.005)
 

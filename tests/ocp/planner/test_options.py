@@ -17,9 +17,13 @@ def test_the_plan_has_ipopts_status_and_counts(heo, tmp_path):
     assert ocp.load_plan(tmp_path / "plan.json").solver == plan.solver
 
 
-def test_too_few_iterations_give_no_plan(heo):
-    with pytest.raises(ocp.NoPlanError, match="Maximum_Iterations_Exceeded"):
-        heo.solve(3, ipopt={"max_iter": 0})
+def test_too_few_iterations_give_a_plan_that_holds_and_a_warning(heo):
+    with pytest.warns(ocp.OcpWarning, match="Maximum_Iterations_Exceeded, because of your limit max_iter = 0"):
+        plan = heo.solve(3, ipopt={"max_iter": 0})
+    assert plan.solver.status == "Maximum_Iterations_Exceeded"
+    assert_arrives(plan)
+    with pytest.warns(ocp.OcpWarning, match="your limit max_iter"):
+        heo.replace(ipopt={"max_iter": 0}).compare([3])
 
 
 @pytest.mark.parametrize(
@@ -47,7 +51,8 @@ def test_other_methods_reach_the_same_cost(heo, options):
 
 def test_the_solver_table(run):
     write("case.toml", HEO_TEXT + "\n[solver]\ntime_limit_min = 1\nipopt = { max_iter = 0 }\n")
-    assert (ocp.load("case.toml").time_limit_s, run("solve", "case.toml").code) == (60, 1)
+    assert (ocp.load("case.toml").time_limit_s, run("solve", "case.toml").code) == (60, 0)
+    assert "your limit max_iter = 0" in run.err
     assert ocp.load("case.toml").solve(ipopt={"max_iter": 50}).status == "solved"
     write("case.toml", HEO_TEXT + '\n[solver.ipopt]\noutput_file = "case.toml"\n')
     assert run("solve", "case.toml").code == 2

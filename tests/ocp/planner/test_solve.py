@@ -1,5 +1,6 @@
 import contextlib
 import signal
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,7 @@ import ocp
 from benchmarks.baselines import Multistart
 from benchmarks.random_problems import draw
 from ocp.evaluation.trace import Trace
-from ocp.ladder.ladder import Ladder
-from ocp.ladder.seeds import Seeds
+from ocp.ladder import sources
 from ocp.program import callbacks
 from ocp.program.callbacks import Ipopt
 from tests.scenarios import HOP, LEO, assert_arrives, at_rest
@@ -123,13 +123,22 @@ def test_a_plan_that_cannot_be_made_to_arrive_says_so():
     assert plan.miss.position_m > 1
 
 
-def test_an_unconverged_solve_is_never_a_plan(heo, monkeypatch):
-    solve = Ipopt.solve
-    monkeypatch.setattr(
-        Ipopt, "solve", lambda *args, **inputs: replace(solve(*args, **inputs), status="Restoration_Failed")
-    )
-    with pytest.raises(ocp.NoPlanError):
-        heo.solve(2)
+@pytest.mark.parametrize("refine", [True, False])
+def test_burns_that_hold_survive_a_failure_of_ipopt(heo, refine, monkeypatch):
+    best, solve = heo.solve(2, refine=refine), Ipopt.solve
+
+    def failing(*arguments, **inputs):
+        run = solve(*arguments, **inputs)
+        return replace(run, x=np.full_like(run.x, np.nan), status="Restoration_Failed")
+
+    monkeypatch.setattr(Ipopt, "solve", failing)
+    with warnings.catch_warnings(action="error"):  # No limit of the user's is to blame.
+        plan = heo.solve(2, refine=refine)
+    assert (plan.status, plan.solver.status) == ("solved", "Restoration_Failed")
+    assert "Restoration_Failed" in str(plan)
+    assert plan.cost == pytest.approx(best.cost, rel=1e-3)
+    if refine:
+        assert_arrives(plan)
 
 
 @pytest.mark.parametrize("form", ["anomalies", "pairs", "plan"])
@@ -137,8 +146,7 @@ def test_a_guess_is_enough_to_start_from(heo, form, monkeypatch):
     best = heo.solve(2, refine=False)
     pairs = [(burn.chief_true_anomaly_deg + 3, burn.delta_v_rtn_m_s) for burn in best.burns]
     guess = {"anomalies": [anomaly for anomaly, _ in pairs], "pairs": pairs, "plan": best}[form]
-    for seeds in ((Ladder, "_top"), (Ladder, "_upward"), (Seeds, "screened")):
-        monkeypatch.setattr(*seeds, lambda *_: [])
+    monkeypatch.setattr(sources, "SOURCES", (sources.from_guesses,))
     assert heo.solve(2, refine=False, guess=guess).cost == pytest.approx(best.cost, rel=1e-5)
 
 

@@ -1,0 +1,75 @@
+"""A thruster's limit as rules for the grid of burns.
+
+A thruster of acceleration A gives at most A * gap in any time `gap`. So it amounts to a largest burn of that size with
+that least gap, for a gap that is short beside the orbit and long enough to leave few burns.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ocp.convex.clarabel_program import ConeError
+from ocp.convex.crowding import NEAR_RAD
+from ocp.convex.relaxation import Relaxation
+from ocp.convex.tables import Optimum
+from ocp.statement.environment import thruster_of
+from ocp.statement.firing_room import LONGEST_RAD
+from ocp.statement.task import Member, Task
+
+_USUAL_BURNS = 40  # That the whole delta-v is cut into, where firings of the longest length would be more
+_FEWEST_GAPS = 8  # In the window
+_ROOM = 1.3  # With a count, its burns can carry this many times the delta-v of the tables.
+_FINE_GAP = 0.002  # Of the window: so short that the burns stand for continuous thrust
+
+
+def acceleration_of(task: Task, member: Member) -> float | None:
+    """That of a member's thruster at its initial mass, in m/s^2. None if it has none."""
+    thruster = thruster_of(task.reference.around.spacecraft.get(member.name))
+    return None if thruster is None else thruster.force / thruster.mass
+
+
+def _limited(member: Member, acceleration: float, gap: float) -> Member:
+    rules = member.rules
+    return replace(
+        member, rules=replace(rules, largest=min(rules.largest, acceleration * gap), gap=max(rules.gap, gap))
+    )
+
+
+def within_thrust(unlimited: Relaxation) -> Relaxation:
+    """The relaxation with such rules for each member whose thruster could not fire the impulses of the tables."""
+    task = unlimited.stated
+    reference = task.reference
+    members = list(task.members)
+    for index, member in enumerate(task.members):
+        acceleration = acceleration_of(task, member)
+        if acceleration is None:
+            continue
+        burns = unlimited.on_tables.burns.of_member(index)
+        firing_s = burns.greatest_total / acceleration
+        longest_at_perigee_s = LONGEST_RAD * (1 - reference.chief.e) ** 1.5 / reference.mean_motion
+        gap = min(max(longest_at_perigee_s, firing_s / _USUAL_BURNS), reference.end_time / _FEWEST_GAPS)
+        if task.count:
+            gap = max(gap, _ROOM * firing_s / task.count)
+        together = np.abs(burns.anomalies[:, None] - burns.anomalies) < NEAR_RAD
+        if (together @ burns.sizes).max(initial=0) > acceleration * gap:
+            members[index] = _limited(member, acceleration, gap)
+    if tuple(members) == task.members:
+        return unlimited
+    return Relaxation(task.only(*members), unlimited.tuning)
+
+
+def under_continuous_thrust(unlimited: Relaxation, factor: float = 1.0) -> Optimum | None:
+    """The optimum on the tables for thrusters `factor` times as strong. None if they cannot reach the target."""
+    task = unlimited.stated
+    members = []
+    for member in task.members:
+        acceleration = acceleration_of(task, member)
+        if acceleration is not None:
+            member = _limited(member, factor * acceleration, _FINE_GAP * task.reference.end_time)
+        members.append(member)
+    try:
+        found = Relaxation(task.only(*members), unlimited.tuning).on_tables
+    except ConeError:
+        return None
+    return found if math.isfinite(found.fuel) else None

@@ -1,0 +1,201 @@
+"""What all counts of one task share: the routes, the burns that stand for them, and the cost that ends the search."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from models.formula import cached
+from ocp.convex.candidate import Candidate, best_first, raised_by
+from ocp.convex.race import will_do_in_a_hurry
+from ocp.convex.relaxation import Relaxation, parts_of
+from ocp.convex.routes import routes_from, routes_of
+from ocp.convex.survey import Survey
+from ocp.evaluation.recognition import Fuel, any_trace
+from ocp.flights.burns import Burns
+from ocp.ladder.moves import Moves
+from ocp.ladder.reshaping import gathered, gathered_in_trains, independent, may_be_dependent, merged
+from ocp.ladder.screens import Screens
+from ocp.statement.protocols import Part
+from ocp.statement.task import Task
+
+RELAXATION = "any-count optimum"
+_AT_THE_END_RAD = 0.05  # A last burn this near the end of its route can set when the target holds.
+_ROUNDINGS = (0.02, 0.4)  # Of the size limit: a remainder that the other burns of a train take up
+_FINER = (0.5, 0.25)  # Of the gathering distance, for an arc that needs more burns
+_CARRIED = 0.9  # Of the any-count optimum's delta-v, which is not exact: what a count must be able to carry
+_PAYING_PRIMER = 1.005  # A burn where the primer is lower saves next to nothing.
+_MERGED_AT_ONCE = 0.2  # Of the burns, on the way down
+
+
+def _for_any_count(task: Task, rule_names: Collection[str]) -> Task:
+    """The task without the parts that read the burns, but for those that amount to rules. Fuel stands in for a cost."""
+
+    def suits_any_count(member: int, part: Part) -> bool:
+        return part.name in rule_names or not part.imposed or not any_trace(task, member, part).burns
+
+    costs = [(index, member.cost) for index, member in enumerate(task.members) if member.cost]
+    if any(any_trace(task, index, cost).burns for index, cost in costs):
+        return task.on_fuel().keeping(suits_any_count)
+    return task.keeping(suits_any_count)
+
+
+class Search:
+    """`unlimited` is the relaxation without a thruster's limit, and `rule_names` names the parts that amount to rules.
+
+    Any other part that reads the burns is never shown more of them than the count, so `above` leaves it out.
+    """
+
+    def __init__(
+        self, relaxation: Relaxation, unlimited: Relaxation, fuel: Fuel | None, rule_names: Collection[str]
+    ) -> None:
+        task = relaxation.stated
+        self.relaxation = relaxation
+        self.unlimited = unlimited
+        self.tuning = relaxation.tuning
+        self.survey = Survey(relaxation)
+        self.fuel = fuel
+        self.is_on_fuel = fuel in ("norms", "components")
+        self.moves = Moves(task.on_fuel() if self.is_on_fuel else task, self.tuning)
+        above = _for_any_count(self.moves.task, rule_names)
+        self._above = self.moves if parts_of(above) == parts_of(self.moves.task) else Moves(above, self.tuning)
+        self._tops: dict[tuple[Candidate, int, Moves], list[Candidate]] = {}
+        self._raised: dict[tuple[Candidate, int], list[Candidate]] = {}
+        self._merged: dict[tuple[Candidate, int, Moves], list[Candidate]] = {}
+
+    @cached
+    def routes(self) -> list[Candidate]:
+        """The any-count optima to come down from. If fuel is not the cost, the true cost picks among those surveyed."""
+        routes = routes_of(self.relaxation, self.survey)
+        if self.is_on_fuel or not self.survey.is_needed:
+            return routes
+        shapes = [self._gathered(found.burns) for found in self.survey.optima if found.is_in_reach]
+        shapes = [merged(shape, max(self.tuning.few_burns, self.moves.task.count or len(shape))) for shape in shapes]
+        valleys = []
+        for price in self.tuning.survey_prices:
+            valleys += best_first(self.moves.priced(shapes, RELAXATION, price))[:1]
+        distinct = {(valley.burns.end, str(valley.burns.free)): valley.burns for valley in valleys}
+        return [route for burns in distinct.values() for route in routes_from(burns, self.relaxation)] + routes[:1]
+
+    @cached
+    def ideal(self) -> Candidate | None:
+        """The best route, unless it cannot meet its requirements."""
+        return self.routes[0] if self.routes and self.routes[0].is_correctable else None
+
+    @cached
+    def least_cost(self) -> float:
+        """A cost that no count is expected to beat. Minus infinity if none is known."""
+        ideal = self.ideal
+        if ideal is None or not self.is_on_fuel or not self.relaxation.is_linear:
+            return -math.inf
+        fuel = ideal.estimate if ideal.flown is None else ideal.cost
+        return fuel * min(self.moves.task.weights or [1])
+
+    @cached
+    def enough(self) -> float:
+        """The cost at which the search ends."""
+        is_along_arcs = self.moves.has_paths and not self.moves.task.count
+        return raised_by(self.tuning.near_bound_on_arcs if is_along_arcs else self.tuning.near_bound, self.least_cost)
+
+    def is_enough(self, candidate: Candidate) -> bool:
+        """Whether a candidate is near the least cost, or will have to do for lack of time."""
+        return (candidate.estimate <= self.enough and candidate.is_correctable) or will_do_in_a_hurry(candidate)
+
+    @cached
+    def screens(self) -> Screens:
+        """The screening of sets of firing points."""
+        return Screens(self.moves, self.relaxation, self.survey, self.routes, self.fuel == "squares")
+
+    @cached
+    def fewest_with_freedom(self) -> int:
+        """The fewest burns whose four variables each are as many as the conditions that they must meet."""
+        linear = self.relaxation.point_tables.linearised(self.moves.task.reference.last, {})
+        conditions = (int(linear.equal.sum()) - len(linear.unknowns)) // len(self.moves.task.members)
+        return math.ceil(conditions / 4)
+
+    def allows(self, count: int) -> bool:
+        """Whether so few burns are allowed, and could carry the delta-v."""
+        if count < max(self.moves.fewest, 1):
+            return False
+        carried = count * sum(member.rules.largest for member in self.moves.task.members)
+        return self.ideal is None or carried >= _CARRIED * self.ideal.burns.sizes.sum()
+
+    def _gathered(self, impulses: Burns, share: float = 1.0) -> Burns:
+        burns = gathered(self.moves.task, self.moves.boxes, impulses, share * self.tuning.gathering_rad)
+        return self._with_last_burn(burns)
+
+    def _with_last_burn(self, burns: Burns) -> Burns:
+        """With a burn at the end, if that sets when the target holds, whatever its size."""
+        if not self.moves.task.at_last_burn or (len(burns) and burns.anomalies[-1] > burns.end - _AT_THE_END_RAD):
+            return burns
+        return burns.joined(0, [burns.end])
+
+    def _shapes(self, route: Candidate) -> Iterator[list[Burns]]:
+        """Ways to fire a route as burns, with the fewest first."""
+        task = self.moves.task
+        impulses = route.burns
+        if any(impulses.greatest_total > member.rules.largest and not member.rules.fixed for member in task.members):
+            near_rad = self.tuning.gathering_rad
+            trains = [gathered_in_trains(task, self.moves.boxes, impulses, near_rad, share) for share in _ROUNDINGS]
+            yield [self._with_last_burn(burns) for burns in trains]
+            yield [self._gathered(impulses)]
+            return
+
+        shape = self._gathered(impulses)
+        if route.primer is not None and may_be_dependent(shape, route.primer):
+            fewest = self._gathered(independent(impulses, route.primer))
+            if len(fewest) < len(shape):
+                yield [fewest]
+        yield [shape]
+        if self.moves.has_paths:
+            for share in _FINER:
+                finer = self._gathered(impulses, share)
+                if len(finer) > len(shape):
+                    shape = finer
+                    yield [shape]
+
+    def _moves_for(self, burns: int, count: int) -> Moves:
+        return self._above if burns > count else self.moves
+
+    def top(self, route: Candidate, count: int) -> list[Candidate]:
+        """A route as burns, however many: the best of as few of its shapes as it takes to keep its cost."""
+        found: list[Candidate] = []
+        for number, shapes in enumerate(self._shapes(route)):
+            moves = self._moves_for(max(shape.greatest_count for shape in shapes), count)
+            key = route, number, moves
+            if key not in self._tops:
+                self._tops[key] = self._as_tabulated(route, shapes[0], moves) or moves.descended(shapes, RELAXATION)
+            found += self._tops[key]
+            if any(map(self.is_enough, found)):
+                break
+        return best_first(found)[:1]
+
+    def _as_tabulated(self, route: Candidate, shape: Burns, moves: Moves) -> list[Candidate]:
+        """The shape with no descent, if the tables hold the whole task and it keeps the route's cost on them."""
+        if not (self.is_on_fuel and self.relaxation.is_whole_on_tables and len(shape)) or moves.task.at_last_burn:
+            return []
+        burns = moves.fitted(shape)
+        mean_weight = burns.weights @ burns.sizes / burns.sizes.sum()
+        candidate = replace(route, task=moves.task, burns=burns, source=RELAXATION, flown=None)
+        candidate = replace(candidate, estimate=route.estimate * mean_weight)
+        return [candidate.noted("gathering")] if candidate.estimate <= self.enough else []
+
+    def with_a_burn_more(self, below: Candidate, count: int) -> list[Candidate]:
+        """The descents from a candidate with a burn added at a peak of its primer, for members that have room."""
+        key = below, min(count, below.burns.greatest_count + 1)
+        if key not in self._raised:
+            seeds = self.moves.raised(below, count, _PAYING_PRIMER if self.is_on_fuel else 0.0)
+            self._raised[key] = self.moves.descended(seeds, "primer peak", enough=self.enough)
+        return self._raised[key]
+
+    def merged_down(self, route: Candidate, count: int) -> list[Candidate]:
+        """A route's burns, merged a few at a time with a descent after each, until at most `count` are left."""
+        found = self.top(route, count)
+        while found and found[0].burns.greatest_count > count:
+            above = found[0]
+            present = above.burns.greatest_count
+            fewer = max(count, present - 1 - int(_MERGED_AT_ONCE * present)) if above.is_correctable else count
+            moves = self._moves_for(fewer, count)
+            if (above, fewer, moves) not in self._merged:
+                self._merged[above, fewer, moves] = moves.descended([merged(above.burns, fewer)], "more burns")
+            found = self._merged[above, fewer, moves]
+        return found

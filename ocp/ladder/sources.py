@@ -1,0 +1,151 @@
+"""The seed sources, which all problems share. Each is a function from a rung to further candidates for it.
+
+To add one, write such a function and list it in `SOURCES`.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
+from ocp.convex.thrust import under_continuous_thrust
+from ocp.flights.burns import Burns
+from ocp.ladder.reshaping import cut_up, groups_from, pooled
+from ocp.ladder.search import Search
+
+_RAISED_FROM = 2  # The best candidates of the rung below that get a further burn
+_ALONG_AN_ARC = 0.03  # Share. Many burns that come this near the least cost will not be beaten by few.
+_NEARER = 0.9  # Of a shortfall: what a further burn must bring it down to
+_IDLE_THRUST = 1e-3  # Of the greatest impulse of continuous thrust
+_FIRING_IN_GAPS = 0.9  # The length of the pieces that continuous thrust is cut into
+
+
+@dataclass
+class Rung:
+    """The search for one count: at most `count` burns for each member.
+
+    `found` holds the candidates so far, and `below` gives all those of a smaller count.
+    """
+
+    search: Search
+    count: int
+    below: Callable[[int], list[Candidate]]
+    guesses: Sequence[Burns] = ()
+    found: list[Candidate] = field(default_factory=list)
+
+    @property
+    def is_done(self) -> bool:
+        """Whether some candidate ends the search."""
+        return any(map(self.search.is_enough, self.found))
+
+    def descended(self, seeds: Iterable[Burns], source: str, every_side: bool = False) -> list[Candidate]:
+        """The local optima that some seeds lead to, unless they lag behind what has been found."""
+        to_beat = least_estimate(self.found)
+        moves = self.search.moves
+        return moves.descended(seeds, source, every_side=every_side, enough=self.search.enough, to_beat=to_beat)
+
+
+def from_guesses(rung: Rung) -> list[Candidate]:
+    """The user's guess, and the burns that were found on an earlier model."""
+    return rung.descended([rung.search.screens.completed(guess) for guess in rung.guesses], "guess")
+
+
+def from_any_count_optimum(rung: Rung) -> list[Candidate]:
+    """Each route, gathered into burns and merged down to the count."""
+    found: list[Candidate] = []
+    for route in rung.search.routes:
+        found += rung.search.merged_down(route, rung.count)
+        if any(map(rung.search.is_enough, found)):
+            break
+    return found
+
+
+def from_continuous_thrust(rung: Rung) -> list[Candidate]:
+    """Where a thruster binds: the optimum of continuous thrust, cut into firings.
+
+    A grid of whole burns lets those at an end of an interval fire outside it, so it asks too little of a weak thruster.
+    """
+    search = rung.search
+    optimum = None if search.relaxation is search.unlimited else under_continuous_thrust(search.unlimited)
+    if optimum is None or not len(optimum.burns):
+        return []
+    task = search.moves.task
+    impulses = optimum.burns.take(optimum.burns.sizes > _IDLE_THRUST * optimum.burns.sizes.max())
+    times = task.reference.time(impulses.anomalies)
+    gaps = np.array([member.rules.gap or 1.0 for member in task.members])[impulses.owners]
+    is_one_arc = (np.diff(impulses.owners) == 0) & (np.diff(times) <= gaps[1:] / 2)
+    arcs = groups_from(is_one_arc)
+    firings = (times - times[arcs.searchsorted(arcs)]) // (_FIRING_IN_GAPS * gaps)
+    seed = pooled(impulses, groups_from(is_one_arc & (np.diff(firings) == 0)))
+    return rung.descended([seed] if seed.greatest_count <= rung.count else [], "continuous thrust")
+
+
+def from_screening(rung: Rung) -> list[Candidate]:
+    """The best sets of firing points on the tables. With many burns, only where their order or their number matters."""
+    search = rung.search
+    wants_every_burn = len(set(search.moves.task.weights or ())) > 1 or search.fuel == "squares"
+    if rung.count > search.tuning.most_screened and not wants_every_burn:
+        return []
+    return rung.descended(search.screens.best_sets(rung.count), "screening")
+
+
+def from_fewer_burns(rung: Rung) -> list[Candidate]:
+    """The candidates of a smaller count, as they are and with a burn more. So one more burn never costs more."""
+    search = rung.search
+    tuning = search.tuning
+    if rung.count > tuning.most_climbed and any(_follows_an_arc(candidate, search) for candidate in rung.found):
+        return []
+    fewer = rung.count - 1 if rung.count <= tuning.most_climbed else max(tuning.most_screened, search.moves.fewest)
+    if not search.fewest_with_freedom <= fewer < rung.count or not search.allows(fewer):
+        return []
+    below = rung.below(fewer)
+    if any(map(search.is_enough, below)):
+        return below
+    found = list(below)
+    for candidate in below[:_RAISED_FROM]:
+        found += search.with_a_burn_more(candidate, rung.count)
+    if not search.is_on_fuel:  # A cost that is strictly convex gains by two half burns.
+        found += rung.descended([cut_up(candidate.burns, fewer + 1) for candidate in below[:1]], "fewer burns")
+    return found
+
+
+def _follows_an_arc(candidate: Candidate, search: Search) -> bool:
+    is_a_train = candidate.burns.greatest_count > search.tuning.most_climbed
+    return is_a_train and candidate.estimate < raised_by(_ALONG_AN_ARC, search.least_cost)
+
+
+def from_even_spread(rung: Rung) -> list[Candidate]:
+    """Burns at even times, passing on each side of any obstacle."""
+    if rung.count > rung.search.tuning.most_climbed and not rung.search.moves.task.count:
+        return []
+    return rung.descended([rung.search.screens.evenly_spread(rung.count)], "even spread", every_side=True)
+
+
+def from_spare_room(rung: Rung) -> list[Candidate]:
+    """The best candidate so far, with burns added at the primer's peaks for as long as they are allowed and pay."""
+    search = rung.search
+    found = best_first(rung.found)[:1]
+    while found and not search.is_enough(found[0]):
+        higher = search.with_a_burn_more(found[0], rung.count)
+        if not higher or not _is_clearly_better(higher[0], found[0], search):
+            break
+        found = higher[:1]
+    return found
+
+
+def _is_clearly_better(higher: Candidate, lower: Candidate, search: Search) -> bool:
+    if lower.is_correctable:
+        return least_estimate([higher]) < raised_by(-2 * search.tuning.worth_a_burn, lower.estimate)
+    return higher.is_correctable or higher.shortfall < _NEARER * lower.shortfall
+
+
+SOURCES: tuple[Callable[[Rung], list[Candidate]], ...] = (
+    from_guesses,
+    from_any_count_optimum,
+    from_continuous_thrust,
+    from_screening,
+    from_fewer_burns,
+    from_even_spread,
+    from_spare_room,
+)

@@ -1,0 +1,90 @@
+"""The lower bound of a plan, with words for what it covers or for why there is none."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from ocp import history
+from ocp.convex.bound import lower_bound
+from ocp.convex.clarabel_program import ConeError
+from ocp.convex.relaxation import parts_of
+from ocp.convex.tables import optimum
+from ocp.planner.model import Model
+
+_CONTRADICTED = 1.01  # Times the fuel of a plan. A higher bound shows that the linear model does not hold.
+_NO_FUEL_M_S = 1e-12
+_TIGHT = 0.995  # Of the convex optimum. A lower bound than this is worth one more cone program.
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A lower bound on fuel for the linearised problem, or none; `note` says what it covers, or why there is none."""
+
+    value: float | None
+    note: str
+
+    def under(self, fuel: float) -> "Bound":
+        """The bound, unless burns that are known to serve show that the linear model does not hold."""
+        if self.value is not None and self.value > _CONTRADICTED * fuel + _NO_FUEL_M_S:
+            return TOO_LARGE
+        return self
+
+
+TOO_LARGE = Bound(None, "the manoeuvre is too large for the linear model")
+NO_TIME = Bound(None, "time ran out")
+
+
+def _why_none(model: Model) -> str | None:
+    task = model.task
+    relaxation = model.relaxation
+    if model.fuel not in ("norms", "components"):
+        cost = task.members[0].cost
+        return f"the cost, {cost and cost.name}, is not a sum of the burns' sizes"
+    if task.at_last_burn:
+        return "the target moves with the last burn, which is not convex"
+    if len(set(task.weights or ())) > 1:
+        return "unequal weights are not convex"
+    if len(model.search.survey.alternatives) > 1:
+        return "a free angle or searched variable is not convex"
+    if not all(relaxation.is_convex(member.target) for member in task.members if member.target):
+        return "a user's target may not be convex"
+    if task.reference.around.forces:
+        return "the linear model knows the further forces only along one flight"
+    return None
+
+
+def _note(model: Model) -> str:
+    """What the bound covers."""
+    relaxation = model.relaxation
+    covered_rules = ["intervals", "axes"]
+    if relaxation.convex_optimum.freedom.is_limited:
+        covered_rules += ["largest", "gap"]
+    covered = {sources.get(rule) for sources in model.rule_sources for rule in covered_rules}
+    constraints = [part for part in parts_of(model.task) if part.role == "constraint" and part.imposed]
+    left_out = {part.name for part in constraints if not relaxation.is_convex(part) and part.name not in covered}
+
+    note = "for the linearised problem, with any number of burns"
+    if model.task.reference.around.is_perturbed:
+        note += ", and the forces as on a coasting flight"
+    if left_out:
+        note += f", without {', '.join(sorted(left_out))}"
+    return note
+
+
+def bound_of(model: Model) -> Bound:
+    """The bound of the convex relaxation, where that is one."""
+    reason = _why_none(model)
+    if reason is not None:
+        return Bound(None, reason)
+    relaxation = model.relaxation
+    if not relaxation.is_linear:
+        return TOO_LARGE
+    value = lower_bound(relaxation.on_tables)
+    convex = relaxation.convex_optimum
+    if convex is not relaxation.on_tables:
+        value = max(value, lower_bound(convex))
+        if value < _TIGHT * convex.primer.outcome.dual:
+            # The last step's primer carried its curvature. That of its planes alone does not.
+            with suppress(ConeError):
+                value = max(value, lower_bound(optimum(convex.linear, model.tuning.route_grid_gap)))
+    history.note("bound", "primer", None, value, None)
+    return Bound(value, _note(model))

@@ -1,0 +1,103 @@
+"""A task on one model of the motion, with all that has been worked out on it; and how a flight improves that model.
+
+The first model is the paper's: Gauss's equations on mean elements. Further forces enter it as the drift that a
+coasting flight shows. An improved model has burns that change the true velocity, and the drift of a plan's own flight.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from models.formula import cached
+from models.truth.integrator import FlightError
+from ocp.convex.relaxation import Relaxation
+from ocp.convex.thrust import within_thrust
+from ocp.evaluation.recognition import fuel_of, rules_of
+from ocp.flights.burns import Burns
+from ocp.flights.extremes import missing_altitude_limit
+from ocp.flights.truth import TruthFlight
+from ocp.ladder.ladder import Ladder
+from ocp.ladder.search import Search
+from ocp.statement.protocols import part_of
+from ocp.statement.task import Task
+from ocp.tuning import Tuning
+
+
+class Model:
+    """`stated` is the task as it was given. `task` is the same with the rules that its functions amount to.
+
+    For each member, `rule_sources` names the constraint that gave each field of its rules.
+    """
+
+    def __init__(self, stated: Task, tuning: Tuning) -> None:
+        self.stated = stated
+        self.tuning = tuning
+        members = []
+        self.rule_sources: list[dict[str, str]] = []
+        for index, member in enumerate(stated.members):
+            rules, sources = rules_of(stated, index)
+            members.append(replace(member, rules=rules))
+            self.rule_sources.append(sources)
+        fuels = {fuel_of(stated, index) for index in range(len(members))}
+        self.fuel = fuels.pop() if len(fuels) == 1 else None
+        self.task = replace(stated, members=tuple(members), by_components=self.fuel == "components")
+        self.unlimited = Relaxation(self.task, tuning)  # Without the limit of a thruster
+
+    @classmethod
+    def for_task(cls, task: Task, tuning: Tuning) -> "Model":
+        """The first model."""
+        return cls(with_coasting_drift(task) if task.reference.around.is_perturbed else task, tuning)
+
+    @cached
+    def relaxation(self) -> Relaxation:
+        """The task with any number of burns, which a thruster could fire."""
+        return within_thrust(self.unlimited)
+
+    @property
+    def rule_names(self) -> set[str]:
+        """The constraints that amount to rules."""
+        return {name for sources in self.rule_sources for name in sources.values()}
+
+    @cached
+    def search(self) -> Search:
+        """What the seed sources work with."""
+        return Search(self.relaxation, self.unlimited, self.fuel, self.rule_names)
+
+    @cached
+    def ladder(self) -> Ladder:
+        """The ladder that every count climbs."""
+        return Ladder(self.search)
+
+    def improved_by(self, flight: TruthFlight | None, learn: bool) -> "Model | None":
+        """A model that would have predicted a flight better, or None if there is none.
+
+        A `flight` of None is one that hit the ground. Without `learn`, the model takes no drift from the flight.
+        """
+        lowest = [-1.0] * len(self.stated.members) if flight is None else flight.lowest_altitudes
+        task = with_altitude_limit(self.stated, lowest)
+        if task is not None:
+            return Model(task, self.tuning)
+        if flight is None:
+            return None
+        if learn:
+            return Model(flight.for_task(self.stated.with_physical_burns()).learnt(), self.tuning)
+        if self.stated.reference.could_burn_physically:
+            return Model(self.stated.with_physical_burns(), self.tuning)
+        return None
+
+
+def with_coasting_drift(task: Task) -> Task:
+    """The task on a model that drifts as its deputies do when they coast in the simulator, if they can."""
+    with suppress(FlightError):
+        return TruthFlight(task, Burns.none(task.reference.last)).learnt()
+    return task
+
+
+def with_altitude_limit(task: Task, lowest: Sequence[float]) -> Task | None:
+    """The task with the default least altitude, if a member's `lowest` one breaks it. Few do, so it is added late."""
+    members = list(task.members)
+    for index, member in enumerate(task.members):
+        limit = missing_altitude_limit(task.reference, member, lowest[index])
+        if limit is not None:
+            members[index] = replace(member, requirements=(*member.requirements, part_of(limit, "constraint")))
+    return None if tuple(members) == task.members else task.only(*members)
