@@ -9,6 +9,7 @@ import numpy as np
 
 import ocp
 from benchmarks.baselines import scipy_flight
+from benchmarks.ipopt_share import share_of_successes, word_of
 from benchmarks.random_problems import draw
 from benchmarks.timing import percentiles
 from models.frames import eci_to_relative
@@ -30,6 +31,7 @@ class _Outcome:
     gap_percent: float = np.nan
     burns: float = np.nan
     linear: bool = False
+    ipopt: str | None = None
 
     @property
     def arrives(self) -> bool:
@@ -60,6 +62,7 @@ def _try(seed: int) -> _Outcome:
         100 * (plan.gap or 0) if free else np.nan,
         len(burns),
         drawn.separation_m < _LINEAR_SEPARATION_M,
+        word_of(plan),
     )
 
 
@@ -84,4 +87,5 @@ def run(count: int = 1000) -> str:
         if not (each.status == "solved" and each.arrives)
     ]
     heading = f"{arriving} of {count} are solved and arrive; {len(solved) - arriving} are wrongly called solved."
+    heading += " " + share_of_successes(each.ipopt for each in solved)
     return "\n\n".join([heading, percentiles(columns), *failures])

@@ -9,6 +9,7 @@ import numpy as np
 
 import ocp
 from benchmarks.constrained_problems import Draw, burns_of, draw
+from benchmarks.ipopt_share import share_of_successes, word_of
 from benchmarks.timing import percentiles
 
 _COMPARED_EVERY = 3
@@ -25,6 +26,7 @@ class Outcome:
     cost_share: float = np.nan
     burns: float = np.nan
     row_difference: float = np.nan
+    ipopt: list[str | None] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
 
@@ -50,6 +52,7 @@ def _compare(drawn: Draw, outcome: Outcome) -> None:
         outcome.faults.append(f"with {drawn.burns} burns, no plan as cheap as the drawn one")
     for count, row in rows.items():
         outcome.faults += faults_of(drawn, row)
+        outcome.ipopt.append(word_of(row))
         try:
             difference = abs(drawn.problem.solve(count).cost / row.cost - 1)
         except ocp.NoPlanError:
@@ -71,6 +74,7 @@ def attempt(seed: int) -> Outcome:
             return outcome
         outcome.seconds, outcome.solved = time.perf_counter() - begin, plan.status == "solved"
         outcome.cost_share, outcome.burns = plan.cost / drawn.cost, len(plan.burns)
+        outcome.ipopt.append(word_of(plan))
         outcome.faults += faults_of(drawn, plan) if outcome.solved else [plan.message]
         outcome.faults += ["dearer than the drawn plan"] * (plan.cost > drawn.cost)
         if seed % _COMPARED_EVERY == 0:
@@ -92,4 +96,5 @@ def run(count: int = 300) -> str:
     faults = [f"- seed {each.seed} ({each.names}): {fault}" for each in outcomes for fault in each.faults]
     wrong = sum(any(fault.startswith("wrongly") for fault in each.faults) for each in outcomes)
     heading = f"{sum(each.solved for each in outcomes)} of {count} are solved; {wrong} wrongly."
+    heading += " " + share_of_successes(word for each in outcomes for word in each.ipopt)
     return "\n\n".join([heading, percentiles(columns), "\n".join(faults)]).strip()

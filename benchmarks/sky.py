@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import ocp
+from benchmarks.ipopt_share import share_of_successes, word_of
 from benchmarks.sky_judge import Judge
 from benchmarks.timing import Row, percentiles, ratio_row, report, side_by_side
 
@@ -56,30 +57,31 @@ def firings_fit(plan: ocp.Plan) -> bool:
     return bool((np.diff([0, *np.ravel(spans), plan.final_time_s]) > -1e-9).all())
 
 
-def attempt(seed: int) -> tuple[str, list[float]]:
-    """What went wrong, if anything; and the miss in mm, the gap in percent, the burns and the time."""
+def attempt(seed: int) -> tuple[str, list[float], str | None]:
+    """What went wrong, if anything; the miss in mm, the gap in percent, the burns and the time; and IPOPT's word."""
     problem, begin = draw(seed), time.perf_counter()
     try:
         with warnings.catch_warnings(action="ignore", category=ocp.OcpWarning):
             plan = problem.solve()
     except ocp.NoPlanError as error:
-        return str(error), [np.nan] * 4
+        return str(error), [np.nan] * 4, None
     taken = time.perf_counter() - begin
     if plan.status != "solved":
-        return plan.message, [np.nan] * 4
+        return plan.message, [np.nan] * 4, None
     reached = plan.replay().relative_states(plan.final_time_s)[:3]
     miss = float(np.linalg.norm(Judge(plan.to_dict()).arrival()[0] - reached)) + plan.miss.position_m
     fault = f"wrongly solved: miss {miss:.3g} m" if miss > 0.01 or not firings_fit(plan) else ""
-    return fault, [1e3 * miss, np.nan if plan.gap is None else 100 * plan.gap, len(plan.burns), taken]
+    return fault, [1e3 * miss, np.nan if plan.gap is None else 100 * plan.gap, len(plan.burns), taken], word_of(plan)
 
 
 def run_campaign(count: int = 200) -> str:
     """The distributions, and every fault."""
     with ProcessPoolExecutor() as pool:
-        faults, values = zip(*pool.map(attempt, range(count)))
+        faults, values, words = zip(*pool.map(attempt, range(count)))
     names = "Miss in SciPy's flight, at most [mm]", "Gap to the bound [%]", "Burns", "Time to solve and refine [s]"
     wrong = sum(fault.startswith("wrongly") for fault in faults)
     heading = f"{faults.count('')} of {count} are solved and arrive; {wrong} are wrongly called solved."
+    heading += " " + share_of_successes(words)
     listed = "\n".join(f"- seed {seed}: {fault}" for seed, fault in enumerate(faults) if fault)
     return "\n\n".join([heading, percentiles(dict(zip(names, np.transpose(values)))), listed]).strip()
 

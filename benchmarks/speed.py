@@ -48,7 +48,7 @@ def _solving(name: str) -> Iterator[Row]:
         ours,
         "≥ 50",
     )
-    yield ratio_row(f"`{name}`: cvxpy on 721 points / unrefined solve", convex, ours, "≥ 2")
+    yield ratio_row(f"`{name}`: cvxpy on 721 points / unrefined solve", convex, ours, "≥ 3")
     yield ratio_row(f"`{name}`: refined / unrefined solve", refined, ours, "≤ 5")
 
 

@@ -50,6 +50,7 @@ class Tuning:
     least_damping: float = 0.02  # The curvature that is added to every variable when steps first go wrong
     highest_price: float = 30.0  # In m/s for each m/s. A higher multiplier comes of a row that could not be met.
     longest_move: float = 0.4  # Radians, for a firing point in one step. The tables curve over about one.
+    held_stiffness: float = 1e3  # It holds firing points to a thousandth of that move.
 
     # The ladder of counts
     near_bound: float = 0.002  # Share above the any-count optimum at which the search ends
@@ -58,6 +59,7 @@ class Tuning:
     final_precision: float = 2e-5  # The same for a plan along paths, which IPOPT holds at fixed nodes
     heats: tuple[Heat, ...] = (Heat(2, 6, 0.5), Heat(2, 4, 0.15), Heat(3, 2, 0.02))
     gathering_rad: float = 0.15  # Impulses of the grid that lie this near each other stand for one burn.
+    lost_route: float = 0.03  # Share. Gathered burns that descend to a cost this far above their route's have left it.
     most_screened: int = 5  # Burns. With more, the any-count optimum is a better seed than any screened set.
     most_climbed: int = 10  # Burns. Up to this count, each rung starts from the one below.
     screened_seeds: int = 6  # Sets of firing points that are descended

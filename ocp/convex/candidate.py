@@ -68,6 +68,11 @@ class Candidate:
         return None if self.flown is None else self.flown.linear.planes
 
     @property
+    def has_planes(self) -> bool:
+        """Whether any path came near enough to its limit to need one."""
+        return any(map(len, (self.planes or {}).values()))
+
+    @property
     def unmet(self) -> float:
         """The share of the delta-v by which even the linear step to these burns fell short of its rows."""
         return 0.0 if self.primer is None else self.primer.outcome.unmet

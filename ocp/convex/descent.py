@@ -20,6 +20,7 @@ from ocp.tuning import Tuning
 _LARGEST_GROWTH = 5.0  # Of one burn in one step, in total delta-vs
 _LEAST_SIZE = 0.01  # Share. An empty burn is as stiff as one of this size, or it would move at random.
 _NO_MOVE = 1e-9  # Radians
+_NO_SECANT = 1e-10  # Radians squared. Two moves with a smaller product are rounding.
 _LEAST_FACTOR = 0.4  # The limits on one change of a stiffness, which keep a noisy secant from ruling it
 _MOST_FACTOR = 4.0
 _TURNING_FACTOR = 1.3  # A burn that turns back is stiffened beyond the secant, so that it cannot swing for ever.
@@ -31,9 +32,9 @@ _MOST_STIFFNESS = 1e5
 class MovingBurns:
     """A `Freedom` in which the burns keep their number and their order, and move within their boxes."""
 
-    def __init__(self, start: Linearisation, tuning: Tuning) -> None:
+    def __init__(self, start: Linearisation, tuning: Tuning, held: bool) -> None:
         self._longest_move = tuning.longest_move
-        self._stiffness = np.full(len(start.burns), _first_stiffness(start))
+        self._stiffness = np.full(len(start.burns), tuning.held_stiffness if held else _first_stiffness(start))
         self._last_moves = np.zeros(len(start.burns))
 
     def step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> Proposal:
@@ -64,7 +65,7 @@ class MovingBurns:
 
     def adapt(self, linear: Linearisation, outcome: Outcome, is_worse: bool) -> bool:
         moves = outcome.changes[:, ANOMALY] / linear.angle
-        has_moved_twice = np.abs(moves * self._last_moves) > 1e-10
+        has_moved_twice = np.abs(moves * self._last_moves) > _NO_SECANT
         ratios = np.divide(moves, self._last_moves, out=np.zeros(len(moves)), where=has_moved_twice)
         factors = np.clip(1 - ratios, _LEAST_FACTOR, _MOST_FACTOR)
         factors[ratios < 0] *= _TURNING_FACTOR
@@ -96,6 +97,6 @@ def _keep_in_order(step: Step, back: Array, ahead: Array, can_move: Array) -> No
     step.program.add(rows, step.variables[earlier + 1, ANOMALY], np.where(can_move[earlier + 1], 1.0, 0.0))
 
 
-def descent(start: Linearisation, source: str, precision: float, tuning: Tuning) -> Iterator[Candidate]:
-    """The steps from some burns to a local optimum with as many."""
-    return successive(start, MovingBurns(start, tuning), source, precision, tuning)
+def descent(start: Linearisation, source: str, precision: float, tuning: Tuning, held: bool) -> Iterator[Candidate]:
+    """The steps from some burns to a local optimum with as many. If `held`, the firing points at first hardly move."""
+    return successive(start, MovingBurns(start, tuning, held), source, precision, tuning)

@@ -69,13 +69,14 @@ class Moves:
         source: str,
         *,
         every_side: bool = False,
+        held: bool = False,
         enough: float = -math.inf,
         to_beat: float = math.inf,
         precision: float | None = None,
     ) -> list[Candidate]:
         """The local optima that the more promising of some seeds lead to, best first.
 
-        With `every_side`, each seed also takes its detours. See `race` for `enough` and `to_beat`.
+        With `every_side`, each seed also takes its detours. See `descent` for `held`, and `race` for `enough` and `to_beat`.
         """
         tuning = self._tuning
         starts = [flown.linear for flown in self._starts(seeds)]
@@ -83,7 +84,7 @@ class Moves:
             return []
         if every_side:
             starts += [detour for start in starts for detour in detours(start)]
-        runs = (descent(start, source, precision or tuning.precision, tuning) for start in starts)
+        runs = (descent(start, source, precision or tuning.precision, tuning, held) for start in starts)
         found = race(runs, tuning.heats, tuning, enough, to_beat)
         for candidate in found:
             candidate.noted("descent")

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from models.formula import cached
-from ocp.convex.candidate import Candidate, best_first, raised_by
+from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
 from ocp.convex.race import will_do_in_a_hurry
 from ocp.convex.relaxation import Relaxation, parts_of
 from ocp.convex.routes import routes_from, routes_of
@@ -19,6 +19,7 @@ from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 
 RELAXATION = "any-count optimum"
+_VARIABLES_PER_BURN = 4
 _AT_THE_END_RAD = 0.05  # A last burn this near the end of its route can set when the target holds.
 _ROUNDINGS = (0.02, 0.4)  # Of the size limit: a remainder that the other burns of a train take up
 _FINER = (0.5, 0.25)  # Of the gathering distance, for an arc that needs more burns
@@ -110,7 +111,7 @@ class Search:
         """The fewest burns whose four variables each are as many as the conditions that they must meet."""
         linear = self.relaxation.point_tables.linearised(self.moves.task.reference.last, {})
         conditions = (int(linear.equal.sum()) - len(linear.unknowns)) // len(self.moves.task.members)
-        return math.ceil(conditions / 4)
+        return math.ceil(conditions / _VARIABLES_PER_BURN)
 
     def allows(self, count: int) -> bool:
         """Whether so few burns are allowed, and could carry the delta-v."""
@@ -163,11 +164,19 @@ class Search:
             moves = self._moves_for(max(shape.greatest_count for shape in shapes), count)
             key = route, number, moves
             if key not in self._tops:
-                self._tops[key] = self._as_tabulated(route, shapes[0], moves) or moves.descended(shapes, RELAXATION)
+                self._tops[key] = self._as_tabulated(route, shapes[0], moves) or self._descended(route, shapes, moves)
             found += self._tops[key]
             if any(map(self.is_enough, found)):
                 break
         return best_first(found)[:1]
+
+    def _descended(self, route: Candidate, shapes: list[Burns], moves: Moves) -> list[Candidate]:
+        """The descents from some shapes. Moving burns can throw a path out of a narrow zone, so held ones follow."""
+        found = moves.descended(shapes, RELAXATION)
+        is_lost = least_estimate(found) > raised_by(self.tuning.lost_route, route.estimate)
+        if is_lost and moves.has_paths and route.is_correctable:
+            found += moves.descended(shapes, RELAXATION, held=True)
+        return found
 
     def _as_tabulated(self, route: Candidate, shape: Burns, moves: Moves) -> list[Candidate]:
         """The shape with no descent, if the tables hold the whole task and it keeps the route's cost on them."""

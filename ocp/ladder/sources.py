@@ -13,6 +13,7 @@ from ocp.convex.thrust import under_continuous_thrust
 from ocp.flights.burns import Burns
 from ocp.ladder.reshaping import cut_up, groups_from, pooled
 from ocp.ladder.search import Search
+from ocp.statement.task import Task
 
 _RAISED_FROM = 2  # The best candidates of the rung below that get a further burn
 _ALONG_AN_ARC = 0.03  # Share. Many burns that come this near the least cost will not be beaten by few.
@@ -33,6 +34,11 @@ class Rung:
     below: Callable[[int], list[Candidate]]
     guesses: Sequence[Burns] = ()
     found: list[Candidate] = field(default_factory=list)
+
+    @property
+    def task(self) -> Task:
+        """What the burns must meet."""
+        return self.search.moves.task
 
     @property
     def is_done(self) -> bool:
@@ -70,7 +76,7 @@ def from_continuous_thrust(rung: Rung) -> list[Candidate]:
     optimum = None if search.relaxation is search.unlimited else under_continuous_thrust(search.unlimited)
     if optimum is None or not len(optimum.burns):
         return []
-    task = search.moves.task
+    task = rung.task
     impulses = optimum.burns.take(optimum.burns.sizes > _IDLE_THRUST * optimum.burns.sizes.max())
     times = task.reference.time(impulses.anomalies)
     gaps = np.array([member.rules.gap or 1.0 for member in task.members])[impulses.owners]
@@ -84,7 +90,7 @@ def from_continuous_thrust(rung: Rung) -> list[Candidate]:
 def from_screening(rung: Rung) -> list[Candidate]:
     """The best sets of firing points on the tables. With many burns, only where their order or their number matters."""
     search = rung.search
-    wants_every_burn = len(set(search.moves.task.weights or ())) > 1 or search.fuel == "squares"
+    wants_every_burn = len(set(rung.task.weights or ())) > 1 or search.fuel == "squares"
     if rung.count > search.tuning.most_screened and not wants_every_burn:
         return []
     return rung.descended(search.screens.best_sets(rung.count), "screening")
@@ -117,7 +123,7 @@ def _follows_an_arc(candidate: Candidate, search: Search) -> bool:
 
 def from_even_spread(rung: Rung) -> list[Candidate]:
     """Burns at even times, passing on each side of any obstacle."""
-    if rung.count > rung.search.tuning.most_climbed and not rung.search.moves.task.count:
+    if rung.count > rung.search.tuning.most_climbed and not rung.task.count:
         return []
     return rung.descended([rung.search.screens.evenly_spread(rung.count)], "even spread", every_side=True)
 

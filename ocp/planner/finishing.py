@@ -1,6 +1,7 @@
 """Finish a candidate: IPOPT on the paper's program, a flight in the truth simulator, and refinement."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from models.formula import cached
@@ -81,16 +82,13 @@ def finished(candidate: Candidate, model: Model, request: Request) -> Result | N
     """The result that a candidate leads to. None if it cannot be flown."""
     tuning = model.tuning
     answer = None
-    burns = candidate.burns
     if candidate.is_correctable:
         candidate = _settled(candidate, model, request)
         answer = optimised(candidate, model, request)
-        burns = weighted(model.task, answer.burns) if answer and answer.converged else candidate.burns
 
-    # Burns that look spare on the model may be needed after all, so the untidied ones are the fallback.
     allowed = raised_by(tuning.cost_error, candidate.estimate)
     results = []
-    for attempt in dict.fromkeys([tidied(model.task, burns, tuning), burns]):
+    for attempt in _attempts(candidate, answer, model):
         result = flown(model.task, attempt, candidate.source, request, tuning, answer)
         if result is None:
             continue
@@ -100,11 +98,26 @@ def finished(candidate: Candidate, model: Model, request: Request) -> Result | N
     return min(results, key=lambda result: result.rank, default=None)
 
 
+def _attempts(candidate: Candidate, answer: Answer | None, model: Model) -> Iterator[Burns]:
+    """The burns to fly, each a fallback for the one before."""
+    if answer is None or not answer.converged:
+        choices = [candidate.burns]
+    else:
+        choices = [weighted(model.task, answer.burns)]
+        if candidate.has_planes:  # IPOPT sees a path only at its nodes, and may slip between them.
+            choices.append(candidate.burns)
+    for burns in choices:
+        tidy = tidied(model.task, burns, model.tuning)
+        yield tidy
+        if tidy is not burns:  # Burns that look spare on the model may be needed after all.
+            yield burns
+
+
 def _settled(candidate: Candidate, model: Model, request: Request) -> Candidate:
     """The candidate without spare burns, and at the end of its descent, since IPOPT holds a path at fixed nodes."""
     search = model.search
     candidate = pruned(candidate, search, has_count=request.count is not None)
-    if not any(map(len, (candidate.planes or {}).values())) or candidate.burns.greatest_count > model.tuning.few_burns:
+    if not candidate.has_planes or candidate.burns.greatest_count > model.tuning.few_burns:
         return candidate
     further = search.moves.descended([candidate.burns], candidate.source, precision=model.tuning.final_precision)
     return best_first([candidate, *further])[0]

@@ -20,6 +20,7 @@ _FIXED = 0.01  # Of a row's slopes: if the equalities leave less, they fix it.
 _RANK_CUTOFF = 1e-6
 _SAME_CURVATURE = 0.02  # The Hessian is kept until the scaled variables or multipliers have moved this far.
 _SMALL_PATTERN = 2000  # Entries. A smaller Jacobian is taken as dense, so that one IPOPT serves many programs.
+_SMALL_BURN = 0.1  # Of the total delta-v
 _LEAST_REACH = 1e-3
 
 
@@ -128,7 +129,8 @@ class Posed:
         """That of the Lagrangian. It is worked out again only once the variables or the multipliers have moved."""
         linear = self.program.start
         reach = np.ones(self.size)  # A small burn's cost curves sharply, so a short move counts as far.
-        reach[: SIZE * len(linear.burns)] = (10 * linear.burns.sizes / linear.speed).clip(_LEAST_REACH, 1).repeat(SIZE)
+        of_burns = (linear.burns.sizes / linear.speed / _SMALL_BURN).clip(_LEAST_REACH, 1)
+        reach[: SIZE * len(linear.burns)] = of_burns.repeat(SIZE)
         relative_multipliers = multipliers / (1 + np.abs(multipliers).max(initial=0))
         where = np.concatenate((variables[: self.size] / reach, [objective_weight], relative_multipliers))
         if self._last_hessian is None or not np.abs(where - self._last_hessian[0]).max() < _SAME_CURVATURE:

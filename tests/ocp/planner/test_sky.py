@@ -73,7 +73,7 @@ def test_the_papers_orbit_in_the_real_sky(thruster):
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 25])
 def test_drawn_problems_arrive_near_their_bound(seed):
-    fault, (_, gap_percent, *_) = sky.attempt(seed)
+    fault, (_, gap_percent, *_), _ = sky.attempt(seed)
     assert (fault, gap_percent) == ("", pytest.approx(0, abs=3))
 
 
