@@ -76,7 +76,8 @@ class Moves:
     ) -> list[Candidate]:
         """The local optima that the more promising of some seeds lead to, best first.
 
-        With `every_side`, each seed also takes its detours. See `descent` for `held`, and `race` for `enough` and `to_beat`.
+        With `every_side`, each seed also takes its detours.
+        See `descent` for `held`, and `race` for `enough` and `to_beat`.
         """
         tuning = self._tuning
         starts = [flown.linear for flown in self._starts(seeds)]
