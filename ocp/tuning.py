@@ -37,7 +37,7 @@ class Tuning:
     most_alternatives: int = 64  # Combinations of the guesses of searched variables
     most_ends: int = 96  # Moments that are tried for a target at the last burn
     surveyed_routes: int = 3  # Valleys of the survey that are followed
-    survey_prices: tuple[float, ...] = (30.0, 3.0, 0.0)  # Of a shortfall, to pick valleys by a cost other than fuel
+    survey_price: float = 3.0  # In m/s for each m/s of shortfall, where a cost other than fuel picks the valley
     route_heats: tuple[Heat, ...] = (Heat(1, 7, 2.0), Heat(1, 4, 0.3), Heat(1, 3, 0.1), Heat(2, 2, 0.03))
     route_gain: float = 0.005  # Share. Other ways round an obstacle are tried for as long as they save this.
 
@@ -56,7 +56,7 @@ class Tuning:
     near_bound: float = 0.002  # Share above the any-count optimum at which the search ends
     near_bound_on_arcs: float = 0.004  # The same with no count along paths, where the optimum takes endless burns
     precision: float = 2e-4  # Share at which a descent is steady enough to be ranked
-    final_precision: float = 2e-5  # The same for a plan along paths, which IPOPT holds at fixed nodes
+    final_precision: float = 2e-5  # The same for the multipliers that give sensitivities
     heats: tuple[Heat, ...] = (Heat(2, 6, 0.5), Heat(2, 4, 0.15), Heat(3, 2, 0.02))
     gathering_rad: float = 0.15  # Impulses of the grid that lie this near each other stand for one burn.
     lost_route: float = 0.03  # Share. Gathered burns that descend to a cost this far above their route's have left it.

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +17,6 @@ from ocp.deadline import must_hurry
 from ocp.evaluation.inspection import linearised
 from ocp.evaluation.linearisation import Linearisation
 from ocp.flights.burns import Burns
-
-_SHARES = (1.0, 0.3, 0.1, 0.0)  # Of an optimum that lies so far outside its tables that it leaves no orbit
 
 
 def routes_of(relaxation: Relaxation, survey: Survey) -> list[Candidate]:
@@ -49,9 +46,10 @@ def _convex_optimum_serves(relaxation: Relaxation) -> bool:
 def routes_from(burns: Burns, relaxation: Relaxation) -> list[Candidate]:
     """The routes that lie around some burns, best first: straight on from them, or by a detour."""
     tuning = relaxation.tuning
-    start = _start_near(burns, relaxation)
-    if start is None:
+    flown = linearised(relaxation.task, burns)
+    if flown is None:
         return []
+    start = flown.linear
 
     def run(linear: Linearisation) -> Iterator[Candidate]:
         freedom = BurnsAnywhere(linear, tuning.route_grid_gap)
@@ -73,11 +71,3 @@ def routes_from(burns: Burns, relaxation: Relaxation) -> list[Candidate]:
             break
         routes = best_first([*rivals, *routes])[: tuning.route_heats[-1].survivors]
     return routes
-
-
-def _start_near(burns: Burns, relaxation: Relaxation) -> Linearisation | None:
-    for share in _SHARES:
-        flown = linearised(relaxation.task, replace(burns, impulses=share * burns.impulses))
-        if flown is not None:
-            return flown.linear
-    return None

@@ -20,6 +20,7 @@ from ocp.statement.task import Member
 _ABOVE_THE_AIR_M = 120e3
 _ABOVE_THE_GROUND_M = 10.0
 _ALLOWANCE_M = 1.0
+_OVER_AN_ORBIT = 1.1  # Periods. Such a flight passes perigee.
 
 
 def _least_length(times: Array, states: Array) -> tuple[float, float]:
@@ -64,16 +65,17 @@ def _closest_pass(one: Flight, other: Flight) -> float:
 def least_separation(flights: Sequence[Flight], chief: Flight) -> tuple[float, int, int]:
     """The least distance between two flights, and which they are. Pairs that samples show to stay apart are skipped."""
     times = np.linspace(chief.coasts[0][:-1, 0], chief.coasts[0][1:, 0], 4).T.ravel()
-    states, pairs = np.array([flight.states(times) for flight in flights]), []
+    states = np.array([flight.states(times) for flight in flights])
+    pairs = []
     for one in range(len(flights) - 1):
         offsets = states[one + 1 :] - states[one]
         distances, speeds = (np.linalg.norm(part, axis=2) for part in np.split(offsets, 2, axis=2))
         reach = np.maximum(speeds[:, 1:], speeds[:, :-1]) * np.diff(times)
-        floors = np.maximum(np.minimum(distances[:, 1:], distances[:, :-1]) - reach, 0).min(axis=1)
-        pairs += [(floor, one, other) for other, floor in enumerate(floors, one + 1)]
+        at_least = np.maximum(np.minimum(distances[:, 1:], distances[:, :-1]) - reach, 0).min(axis=1)
+        pairs += [(distance, one, other) for other, distance in enumerate(at_least, one + 1)]
     least = math.inf, 0, 1
-    for floor, one, other in sorted(pairs):
-        if floor >= least[0]:
+    for distance, one, other in sorted(pairs):
+        if distance >= least[0]:
             break
         least = min(least, (_closest_pass(flights[one], flights[other]), one, other))
     return least
@@ -84,24 +86,27 @@ def missing_altitude_limit(reference: Reference, member: Member, lowest: float) 
 
     It is 120 km about the Earth, or less if the orbit of the chief, the start or the target is itself lower.
     """
-    body = reference.body
-    if lowest >= _ABOVE_THE_AIR_M - _ALLOWANCE_M or any(
-        type(part.stated) is MinAltitude for part in member.requirements
-    ):
+    has_its_own = any(type(part.stated) is MinAltitude for part in member.requirements)
+    if lowest >= _ABOVE_THE_AIR_M - _ALLOWANCE_M or has_its_own:
         return None
-    about_earth = is_the_earth(body.mu, body.radius)
-    states, target = [member.state], member.target and member.target.stated
+    limit = _default_altitude(reference, member)
+    if lowest < limit - _ALLOWANCE_M or lowest < 0:
+        return MinAltitude(altitude_m=max(limit, _ABOVE_THE_GROUND_M))
+    return None
+
+
+def _default_altitude(reference: Reference, member: Member) -> float:
+    body = reference.body
+    if not is_the_earth(body.mu, body.radius):
+        return 0.0
+    states = [reference.state, member.state]
+    target = member.target and member.target.stated
     if isinstance(target, Placement) and not has_free_parts(target):
-        states.append(reference.locate(target, *reference.nominal(reference.end_time))[1])
+        _, at_the_target = reference.locate(target, *reference.nominal(reference.end_time))
+        states.append(at_the_target)
+    duration = _OVER_AN_ORBIT * math.tau / reference.mean_motion
     try:
-        orbits = [
-            fly(state, 1.1 * math.tau / reference.mean_motion, body.gravity) for state in (reference.state, *states)
-        ]
-        floor = (
-            min(_ABOVE_THE_AIR_M, min(map(lowest_altitude, [reference.flight, *orbits])) - _ALLOWANCE_M) * about_earth
-        )
+        flights = [reference.flight, *(fly(state, duration, body.gravity) for state in states)]
     except FlightError:
-        floor = 0.0
-    return (
-        MinAltitude(altitude_m=max(floor, _ABOVE_THE_GROUND_M)) if lowest < floor - _ALLOWANCE_M or lowest < 0 else None
-    )
+        return 0.0
+    return min(_ABOVE_THE_AIR_M, min(map(lowest_altitude, flights)) - _ALLOWANCE_M)

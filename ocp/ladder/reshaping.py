@@ -16,8 +16,7 @@ from ocp.statement.task import Task
 _LEAST_WEIGHT = 1e-9  # Share. It gives an empty burn a place in the order.
 _SHORT_WINDOW = 0.4  # The gathering distance is in radians, or in this share of a shorter window.
 _LONGEST_GROUP = 1.5  # In gathering distances. Thrust along an arc needs several burns.
-_TRAIN_DISTANCES = 2.2  # In gathering distances, and
-_TRAIN_GAPS = 1.6  # in least gaps: impulses nearer than either belong to one train.
+_REMAINDER = 0.02  # Of the size limit. The other burns of a group take up what is left over, if it is less.
 _MOST_PIECES = 1000
 _BINDING = 1e-5  # A row with a smaller multiplier has room to spare.
 _DEPENDENT = 1e-6  # The ratio of the least singular value to the greatest, for columns that are not independent
@@ -65,10 +64,10 @@ def _are_alike(boxes: Boxes, burns: Burns) -> Array:
     return (box[1:] == box[:-1]) & ((burns.impulses[1:] * burns.impulses[:-1]).sum(axis=1) >= 0)
 
 
-def _within_the_size_limit(task: Task, burns: Burns, groups: Array, rounding: float) -> Burns:
-    """Each group as the fewest burns of at most the largest size. A remainder under `rounding` of it gets none."""
+def _within_the_size_limit(task: Task, burns: Burns, groups: Array) -> Burns:
+    """Each group as the fewest burns of at most the largest size."""
     limits = np.array([math.inf if member.rules.fixed else member.rules.largest for member in task.members])
-    pieces = np.ceil(np.bincount(groups, burns.sizes / limits[burns.owners]) - rounding)
+    pieces = np.ceil(np.bincount(groups, burns.sizes / limits[burns.owners]) - _REMAINDER)
     return pooled(burns, groups, pieces.clip(1, _MOST_PIECES).astype(int))
 
 
@@ -76,7 +75,7 @@ def _distance_in(task: Task, burns: Burns, near_rad: float) -> float:
     return near_rad * min(1.0, _SHORT_WINDOW * (burns.end - task.reference.first))
 
 
-def gathered(task: Task, boxes: Boxes, burns: Burns, near_rad: float, rounding: float = 0.02) -> Burns:
+def gathered(task: Task, boxes: Boxes, burns: Burns, near_rad: float) -> Burns:
     """The impulses of a grid as burns: those within `near_rad` of each other on the `Clock` become one."""
     if not len(burns):
         return burns
@@ -89,17 +88,7 @@ def gathered(task: Task, boxes: Boxes, burns: Burns, near_rad: float, rounding: 
             is_linked[index] = False
         if not is_linked[index]:
             group_begin = later
-    return _within_the_size_limit(task, burns, groups_from(is_linked), rounding)
-
-
-def gathered_in_trains(task: Task, boxes: Boxes, burns: Burns, near_rad: float, rounding: float) -> Burns:
-    """The same where burns are at their size limit: each train of impulses is shared out anew."""
-    reference = task.reference
-    gaps = np.array([member.rules.gap for member in task.members])[burns.owners[1:]]
-    is_near = np.diff(Clock(reference).of(burns.anomalies)) < _TRAIN_DISTANCES * _distance_in(task, burns, near_rad)
-    is_a_gap_later = np.diff(reference.time(burns.anomalies)) < _TRAIN_GAPS * gaps
-    is_linked = (is_near | is_a_gap_later) & _are_alike(boxes, burns)
-    return _within_the_size_limit(task, burns, groups_from(is_linked), rounding)
+    return _within_the_size_limit(task, burns, groups_from(is_linked))
 
 
 def _effects(burns: Burns, primer: Primer) -> Array:

@@ -13,7 +13,7 @@ from ocp.convex.survey import Survey
 from ocp.evaluation.recognition import Fuel, any_trace
 from ocp.flights.burns import Burns
 from ocp.ladder.moves import Moves
-from ocp.ladder.reshaping import gathered, gathered_in_trains, independent, may_be_dependent, merged
+from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged
 from ocp.ladder.screens import Screens
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
@@ -21,7 +21,6 @@ from ocp.statement.task import Task
 RELAXATION = "any-count optimum"
 _VARIABLES_PER_BURN = 4
 _AT_THE_END_RAD = 0.05  # A last burn this near the end of its route can set when the target holds.
-_ROUNDINGS = (0.02, 0.4)  # Of the size limit: a remainder that the other burns of a train take up
 _FINER = (0.5, 0.25)  # Of the gathering distance, for an arc that needs more burns
 _CARRIED = 0.9  # Of the any-count optimum's delta-v, which is not exact: what a count must be able to carry
 _PAYING_PRIMER = 1.005  # A burn where the primer is lower saves next to nothing.
@@ -71,11 +70,10 @@ class Search:
             return routes
         shapes = [self._gathered(found.burns) for found in self.survey.optima if found.is_in_reach]
         shapes = [merged(shape, max(self.tuning.few_burns, self.moves.task.count or len(shape))) for shape in shapes]
-        valleys = []
-        for price in self.tuning.survey_prices:
-            valleys += best_first(self.moves.priced(shapes, RELAXATION, price))[:1]
-        distinct = {(valley.burns.end, str(valley.burns.free)): valley.burns for valley in valleys}
-        return [route for burns in distinct.values() for route in routes_from(burns, self.relaxation)] + routes[:1]
+        valleys = best_first(self.moves.priced(shapes, RELAXATION, self.tuning.survey_price))
+        if not valleys:
+            return routes[:1]
+        return routes_from(valleys[0].burns, self.relaxation) + routes[:1]
 
     @cached
     def ideal(self) -> Candidate | None:
@@ -130,29 +128,21 @@ class Search:
             return burns
         return burns.joined(0, [burns.end])
 
-    def _shapes(self, route: Candidate) -> Iterator[list[Burns]]:
+    def _shapes(self, route: Candidate) -> Iterator[Burns]:
         """Ways to fire a route as burns, with the fewest first."""
-        task = self.moves.task
         impulses = route.burns
-        if any(impulses.greatest_total > member.rules.largest and not member.rules.fixed for member in task.members):
-            near_rad = self.tuning.gathering_rad
-            trains = [gathered_in_trains(task, self.moves.boxes, impulses, near_rad, share) for share in _ROUNDINGS]
-            yield [self._with_last_burn(burns) for burns in trains]
-            yield [self._gathered(impulses)]
-            return
-
         shape = self._gathered(impulses)
         if route.primer is not None and may_be_dependent(shape, route.primer):
             fewest = self._gathered(independent(impulses, route.primer))
             if len(fewest) < len(shape):
-                yield [fewest]
-        yield [shape]
+                yield fewest
+        yield shape
         if self.moves.has_paths:
             for share in _FINER:
                 finer = self._gathered(impulses, share)
                 if len(finer) > len(shape):
                     shape = finer
-                    yield [shape]
+                    yield shape
 
     def _moves_for(self, burns: int, count: int) -> Moves:
         return self._above if burns > count else self.moves
@@ -160,22 +150,22 @@ class Search:
     def top(self, route: Candidate, count: int) -> list[Candidate]:
         """A route as burns, however many: the best of as few of its shapes as it takes to keep its cost."""
         found: list[Candidate] = []
-        for number, shapes in enumerate(self._shapes(route)):
-            moves = self._moves_for(max(shape.greatest_count for shape in shapes), count)
+        for number, shape in enumerate(self._shapes(route)):
+            moves = self._moves_for(shape.greatest_count, count)
             key = route, number, moves
             if key not in self._tops:
-                self._tops[key] = self._as_tabulated(route, shapes[0], moves) or self._descended(route, shapes, moves)
+                self._tops[key] = self._as_tabulated(route, shape, moves) or self._descended(route, shape, moves)
             found += self._tops[key]
             if any(map(self.is_enough, found)):
                 break
         return best_first(found)[:1]
 
-    def _descended(self, route: Candidate, shapes: list[Burns], moves: Moves) -> list[Candidate]:
-        """The descents from some shapes. Moving burns can throw a path out of a narrow zone, so held ones follow."""
-        found = moves.descended(shapes, RELAXATION)
+    def _descended(self, route: Candidate, shape: Burns, moves: Moves) -> list[Candidate]:
+        """The descent from a shape. Moving burns can throw a path out of a narrow zone, so held ones may follow."""
+        found = moves.descended([shape], RELAXATION)
         is_lost = least_estimate(found) > raised_by(self.tuning.lost_route, route.estimate)
         if is_lost and moves.has_paths and route.is_correctable:
-            found += moves.descended(shapes, RELAXATION, held=True)
+            found += moves.descended([shape], RELAXATION, held=True)
         return found
 
     def _as_tabulated(self, route: Candidate, shape: Burns, moves: Moves) -> list[Candidate]:

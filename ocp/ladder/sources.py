@@ -11,7 +11,7 @@ import numpy as np
 from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
 from ocp.convex.thrust import under_continuous_thrust
 from ocp.flights.burns import Burns
-from ocp.ladder.reshaping import cut_up, groups_from, pooled
+from ocp.ladder.reshaping import groups_from, pooled
 from ocp.ladder.search import Search
 from ocp.statement.task import Task
 
@@ -111,8 +111,6 @@ def from_fewer_burns(rung: Rung) -> list[Candidate]:
     found = list(below)
     for candidate in below[:_RAISED_FROM]:
         found += search.with_a_burn_more(candidate, rung.count)
-    if not search.is_on_fuel:  # A cost that is strictly convex gains by two half burns.
-        found += rung.descended([cut_up(candidate.burns, fewer + 1) for candidate in below[:1]], "fewer burns")
     return found
 
 
