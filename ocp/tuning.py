@@ -59,7 +59,7 @@ class Tuning:
     final_precision: float = 2e-5  # The same for the multipliers that give sensitivities
     heats: tuple[Heat, ...] = (Heat(2, 6, 0.5), Heat(2, 4, 0.15), Heat(3, 2, 0.02))
     gathering_rad: float = 0.15  # Impulses of the grid that lie this near each other stand for one burn.
-    lost_route: float = 0.03  # Share. Gathered burns that descend to a cost this far above their route's have left it.
+    lost_route: float = 0.03  # Share. Burns whose cost is this far from a route's lie in another valley.
     most_screened: int = 5  # Burns. With more, the any-count optimum is a better seed than any screened set.
     most_climbed: int = 10  # Burns. Up to this count, each rung starts from the one below.
     screened_seeds: int = 6  # Sets of firing points that are descended

@@ -96,8 +96,12 @@ class Search:
         return raised_by(self.tuning.near_bound_on_arcs if is_along_arcs else self.tuning.near_bound, self.least_cost)
 
     def is_enough(self, candidate: Candidate) -> bool:
-        """Whether a candidate is near the least cost, or will have to do for lack of time."""
-        return (candidate.estimate <= self.enough and candidate.is_correctable) or will_do_in_a_hurry(candidate)
+        """Whether a candidate is near the least cost, or will have to do for lack of time.
+
+        One that is far cheaper shows that the routes missed the best valley, so that their cost says nothing.
+        """
+        is_near = raised_by(-self.tuning.lost_route, self.least_cost) <= candidate.estimate <= self.enough
+        return (is_near and candidate.is_correctable) or will_do_in_a_hurry(candidate)
 
     @cached
     def screens(self) -> Screens:
