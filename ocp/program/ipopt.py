@@ -23,7 +23,6 @@ _OPTIONS = QUIET | {
     "acceptable_tol": 1e-2,
     "acceptable_constr_viol_tol": 1e-4,
     "acceptable_compl_inf_tol": 1e-5,
-    "acceptable_iter": 3,
     "max_iter": 50,
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,
