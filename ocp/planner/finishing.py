@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from models.formula import cached
 from models.truth.integrator import FlightError
 from ocp import history
-from ocp.convex.candidate import Candidate, raised_by
+from ocp.convex.candidate import Candidate, best_first, raised_by
 from ocp.evaluation.inspection import Inspection, in_truth, on_model
 from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
@@ -83,7 +83,7 @@ def finished(candidate: Candidate, model: Model, request: Request) -> Result | N
     tuning = model.tuning
     answer = None
     if candidate.is_correctable:
-        candidate = pruned(candidate, model.search, has_count=request.count is not None)
+        candidate = _settled(candidate, model, request)
         answer = optimised(candidate, model, request)
 
     allowed = raised_by(tuning.cost_error, candidate.estimate)
@@ -111,6 +111,16 @@ def _attempts(candidate: Candidate, answer: Answer | None, model: Model) -> Iter
         yield tidy
         if tidy is not burns:  # Burns that look spare on the model may be needed after all.
             yield burns
+
+
+def _settled(candidate: Candidate, model: Model, request: Request) -> Candidate:
+    """The candidate without spare burns, and at the end of its descent, since IPOPT holds a path at fixed nodes."""
+    search = model.search
+    candidate = pruned(candidate, search, has_count=request.count is not None)
+    if not candidate.has_planes or candidate.burns.greatest_count > model.tuning.few_burns:
+        return candidate
+    further = search.moves.descended([candidate.burns], candidate.source, precision=model.tuning.final_precision)
+    return best_first([candidate, *further])[0]
 
 
 def optimised(candidate: Candidate, model: Model, request: Request) -> Answer | None:

@@ -24,6 +24,7 @@ from ocp.statement.task import Task
 
 _SMOOTHING = 1e-4  # Of the total delta-v: the size below which a burn's cost turns quadratic.
 _APART_RAD = 2e-3  # Nodes nearer each other than this would be rows that are all but the same.
+_TRUST_RAD = 5e-3  # Burns that moved further would let a path slip between its nodes.
 _NEAR = 0.01  # Of the total delta-v: a path's node is imposed if less than this could break it.
 _FLAT = 1e-6  # Of a margin's greatest curvature: less in the other sense is rounding.
 
@@ -48,7 +49,7 @@ class Program:
             self._impose_near_nodes(start)
         self.start = Linearisation(start.values, self.planes, fixed=True) if start.planes else start
         self.scales = self.start.variable_scales
-        self.lower, self.upper = self._bounds()
+        self.lower, self.upper = self._bounds(_TRUST_RAD * start.angle if self.planes and not everywhere else np.inf)
 
         later = np.flatnonzero(np.diff(burns.owners) == 0) + 1
         self._apart = (burns.anomalies[later] - burns.anomalies[later - 1]) / self.start.angle
@@ -75,16 +76,16 @@ class Program:
             falls, _ = bends(family, near.nodes, inputs)
             self._follows_margin[key] = falls[:, 0] >= -_FLAT * falls[:, -1]
 
-    def _bounds(self) -> tuple[Array, Array]:
-        """Each burn stays in its box and on its axes, and each unknown in its range."""
+    def _bounds(self, longest_move: float) -> tuple[Array, Array]:
+        """Each burn stays in its box, near its start and on its axes, and each unknown in its range."""
         start = self.start
         burns = start.burns
         box = start.boxes.nearest(burns.owners, burns.anomalies)
         upper = np.empty((len(burns), SIZE))
         upper[:, IMPULSE] = np.where(start.values.flight.model.axes[burns.owners], np.inf, 0)
-        upper[:, ANOMALY] = start.boxes.high[box] - burns.anomalies
+        upper[:, ANOMALY] = np.minimum(start.boxes.high[box] - burns.anomalies, longest_move)
         lower = -upper
-        lower[:, ANOMALY] = start.boxes.low[box] - burns.anomalies
+        lower[:, ANOMALY] = np.maximum(start.boxes.low[box] - burns.anomalies, -longest_move)
         unknowns = start.unknowns
         all_lower = np.concatenate((lower.ravel(), unknowns.lower - unknowns.values))
         all_upper = np.concatenate((upper.ravel(), unknowns.upper - unknowns.values))
