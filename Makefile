@@ -6,16 +6,19 @@ BIN := $(VENV)/bin
 
 demo: $(VENV)/.run
 	@mkdir -p out/demo
+	@$(BIN)/ocp example paper > out/demo/two_burns.toml
 	@$(BIN)/ocp example heo_grow_and_turn > out/demo/paper.toml
 	@$(BIN)/ocp example heo_real_forces > out/demo/real.toml
-	@printf "\n1. The paper's case under J2, with its lower bound\n\n"
+	@printf "\n1. The paper's own two-burn case, with the proof that no two burns do better\n\n"
+	$(BIN)/ocp solve out/demo/two_burns.toml --out out/demo/two_burns
+	@printf "\n2. The same transfer in one orbit, with any number of burns\n\n"
 	$(BIN)/ocp solve out/demo/paper.toml --out out/demo/j2
-	@printf "\n2. What each further burn buys\n\n"
+	@printf "\n3. What each further burn buys\n\n"
 	$(BIN)/ocp compare out/demo/paper.toml --impulses 2-6 --out out/demo/counts
-	@printf "\n3. That plan misses under real forces\n\n"
+	@printf "\n4. That plan misses under real forces\n\n"
 	$(BIN)/ocp replay out/demo/j2/plan.json --environment out/demo/real.toml --epoch 2026-05-17 > out/demo/replay.txt
 	@sed -n '/^arrival/p; /^force/,$$p' out/demo/replay.txt
-	@printf "\n4. Planned for those forces and a thruster, it arrives\n\n"
+	@printf "\n5. Planned for those forces and a thruster, it arrives\n\n"
 	$(BIN)/ocp solve out/demo/real.toml --out out/demo/real
 
 test: $(VENV)/.test

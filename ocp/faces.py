@@ -99,6 +99,7 @@ class Problem(Statement):
         verbose: bool = False,
         ipopt: Mapping[str, Any] | None = None,
         time_limit_s: float | None = None,
+        prove: bool | None = None,
     ) -> "Plan":
         """Find the cheapest plan.
 
@@ -112,6 +113,9 @@ class Problem(Statement):
             ipopt: IPOPT's own options by name, which go before the problem's. Default None.
             time_limit_s: The time allowed, in s. The search is cut short to return the best plan so far within it.
                 Default None, for the problem's own limit.
+            prove: Whether to give the plan a `proof`. Default None, which does a fixed amount of work, about a second's
+                at most. True goes on until the gap is closed, or to the time limit, or for 10 s if there is none; and
+                it takes in a `KeepOut`. False gives none.
 
         Returns:
             The cheapest `Plan` found. If refinement fails, its status is "missed", and an `OcpWarning` says so. There
@@ -128,7 +132,7 @@ class Problem(Statement):
         """
         problem = self if impulses is None else self.replace(impulses=impulses)
         options = ({"print_level": 5} if verbose else {}) | dict(ipopt_options_from({} if ipopt is None else ipopt))
-        record = solve(problem, refine, not verbose, guess=guess, ipopt=options, time_limit_s=time_limit_s)
+        record = solve(problem, refine, not verbose, guess=guess, ipopt=options, time_limit_s=time_limit_s, prove=prove)
         warn_of_ipopt_limit(record, {**problem.ipopt, **options}, stacklevel=3)
         return _checked(record)
 
@@ -148,13 +152,16 @@ class Problem(Statement):
         """
         return Program(self if impulses is None else self.replace(impulses=impulses))
 
-    def compare(self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01) -> "Comparison[Plan]":
+    def compare(
+        self, impulses: Iterable[int], *, refine: bool = True, tolerance: float = 0.01, prove: bool | None = None
+    ) -> "Comparison[Plan]":
         """Solve for several burn counts, to see what each further burn buys.
 
         Args:
             impulses: The counts, each from 1 to 100. A problem with weights lends each count its first ones.
             refine: Whether to correct each plan in the truth simulator. Default True.
             tolerance: How far above the best cost the recommended count may be, as a fraction of it. Default 0.01.
+            prove: As for `solve`, for each count. Default None.
 
         Returns:
             A `Comparison`. A count with no plan is among its `failures`, and raises nothing.
@@ -167,7 +174,7 @@ class Problem(Statement):
             >>> comparison.recommended
             3
         """
-        return compare(self, impulses, refine, tolerance, _plan_of)
+        return compare(self, impulses, refine, tolerance, prove, _plan_of)
 
     def propagate(self, model: str = "calibrated", *, points: int | None = None) -> Propagation:
         """Let the deputies coast over the window on an analytic model, beside the truth. No target is needed.
@@ -210,6 +217,7 @@ class Plan(Record, Shown):
         lower_bound_m_s: A lower bound on the fuel, in m/s, or None. It bounds the linearised problem, so a plan can
             fall slightly under it.
         bound_note: What the bound covers, or why there is none.
+        proof_note: What the `proof` covers, or why there is none.
         margins: A `Margin` for each constraint.
         unrefined: The `total_delta_v_m_s` and `miss` before refinement; None if the plan is not refined.
         solver: IPOPT's last run: its `status`, `iterations`, `variables` and `constraints`, and `out_of_time` if the

@@ -56,7 +56,7 @@ class Tuning:
     near_bound: float = 0.002  # Share above the any-count optimum at which the search ends
     near_bound_on_arcs: float = 0.004  # The same with no count along paths, where the optimum takes endless burns
     precision: float = 2e-4  # Share at which a descent is steady enough to be ranked
-    final_precision: float = 2e-5  # The same for the multipliers that give sensitivities
+    final_precision: float = 2e-5  # The same for a plan along paths, and for sensitivities
     heats: tuple[Heat, ...] = (Heat(2, 6, 0.5), Heat(2, 4, 0.15), Heat(3, 2, 0.02))
     gathering_rad: float = 0.15  # Impulses of the grid that lie this near each other stand for one burn.
     lost_route: float = 0.03  # Share. Burns whose cost is this far from a route's lie in another valley.
@@ -68,6 +68,20 @@ class Tuning:
     most_given_up: float = 0.003  # Share that dropping such burns may cost in all
     same_cost: float = 1e-4  # Share. A burn that saves less is spare at any count.
     small_burn: float = 0.01  # Share. Merging that moves less delta-v, times radians, is worth a try.
+
+    # Branch and bound
+    proved_gap: float = 1.2e-3  # Share by which the bound may stay under the best plan. The model errs by as much.
+    proved_gap_on_paths: float = 4e-3  # There each box takes several programs.
+    proved_gap_of_ends: float = 2.5e-3  # For a target at the last burn, whose bound closes only in step with the width
+    already_proved: float = 2.5e-3  # Share. A plan this near the bound for any count needs no search.
+    false_proof: float = 1.5e-3  # Share. A bound further above a plan that holds shows that the linear model fails.
+    proof_work: float = 1800.0  # Cone programs, which take about a second
+    most_proved: int = 6  # Burns. More come near the bound for any count, unless weights or paths keep them from it.
+    proof_cells: int = 128  # For each orbit. The tables are parabolas across one to a part in 1e5.
+    proof_cells_on_paths: int = 512  # A path has a corner at each burn, so nodes miss it in step with their spacing.
+    most_proof_cells: int = 4096  # Long windows with paths get fewer for each orbit.
+    proof_cells_of_ends: int = 64  # For a target at the last burn, which is linearised twice in every cell
+    most_orbits_of_ends: float = 10.0  # That takes half a second.
 
     # IPOPT and refinement
     pull: float = 3e-3  # Curvature that holds IPOPT near its seed, so that a flat optimum does not wander

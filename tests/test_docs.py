@@ -56,7 +56,9 @@ def test_links_lead_somewhere(page):
 def test_the_demo_shows_a_bound_the_counts_and_an_arrival(tmp_path):
     make = ["make", "-s", "-f", ROOT / "Makefile", "-o", ".venv/.run", f"BIN={Path(sys.executable).parent}", "demo"]
     shown = subprocess.run(make, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert len(re.findall(r"^lower bound +2\.79", shown, re.MULTILINE)) == 2 and "none" not in shown
+    assert len(re.findall(r"^lower bound +2\.79", shown, re.MULTILINE)) == 2
+    proved_gaps = re.findall(r"^proof +no plan costs under .*, gap (\S+)%", shown, re.MULTILINE)
+    assert "at most 2 burns" in shown and len(proved_gaps) == 3 and max(map(float, proved_gaps)) < 1
     assert "Fewest within 1% of the best: 3 burns" in shown and re.search(r"miss \d{3} m", shown)
     assert ocp.load_plan(tmp_path / "out/demo/real/plan.json").miss.position_m < 0.01
 

@@ -30,6 +30,10 @@ PlanFile = Annotated[Path, typer.Argument(metavar="PLAN.json", help="A plan that
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write files and figures into this folder.")]
 Refine = Annotated[bool, typer.Option(help="Correct plans against the truth simulator.")]
+Prove = Annotated[
+    bool | None,
+    typer.Option("--prove/--no-prove", help="Try hard to prove the cost, or not at all.", show_default="where cheap"),
+]
 Epoch = Annotated[str | None, typer.Option(metavar="DATE", help="The date of t = 0, if the scenario has none.")]
 _COUNTS_HELP = "Burn counts, such as 2-6 or 2,4."
 
@@ -115,6 +119,7 @@ def solve(
     file: Scenario,
     impulses: Annotated[int | None, typer.Option(min=1, metavar="N", help="The most burns for each deputy.")] = None,
     refine: Refine = True,
+    prove: Prove = None,
     out: Out = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Print IPOPT's log on standard error.")] = False,
     time_limit_s: Annotated[
@@ -127,7 +132,9 @@ def solve(
     """Find the cheapest plan, and fly it in the truth simulator."""
     with Outputs(out, file, "plan.json", "transfer.png", "timeline.png", "primer.png") as outputs:
         with _solving(as_json, history):
-            plan = ocp.load(file).solve(impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s)
+            plan = ocp.load(file).solve(
+                impulses, refine=refine, verbose=verbose, time_limit_s=time_limit_s, prove=prove
+            )
         if history:
             _show_history(plan.history)
         if not sensitivities:
@@ -184,13 +191,14 @@ def compare(
     file: Scenario,
     impulses: Annotated[str, typer.Option(metavar="COUNTS", help=_COUNTS_HELP)] = "2-6",
     refine: Refine = True,
+    prove: Prove = None,
     tolerance: Annotated[float, typer.Option(help="The fraction above the best cost that is good enough.")] = 0.01,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Compare the cost of different numbers of burns."""
     with Outputs(out, file, "plan-*.json", "compare.png") as outputs:
-        comparison = ocp.load(file).compare(parse_counts(impulses), refine=refine, tolerance=tolerance)
+        comparison = ocp.load(file).compare(parse_counts(impulses), refine=refine, tolerance=tolerance, prove=prove)
         _show(comparison, as_json, comparison.to_list)
         for count, plan in comparison.plans.items():
             outputs.write(f"plan-{count}.json", plan.save)

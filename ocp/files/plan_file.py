@@ -24,6 +24,7 @@ from ocp.statement.problem import Statement, fleet_of, names_for_the_unnamed, ta
 from ocp.statement.protocols import Force, name_of
 
 FORMAT, FORMAT_WITH_SKY = 1, 2  # The second is for a plan with an environment or a spacecraft.
+_EDITED = "the plan's file was edited"
 _SAME_CHIEF_M = 1e3
 _EXTREMES = ("lowest_altitude_m", "closest_approach_m")
 
@@ -38,6 +39,7 @@ def failure_to_dict(error: NoPlanError) -> dict[str, Any]:
         "miss_m": error.miss_m if error.miss_m is None or math.isfinite(error.miss_m) else None,
         "total_delta_v_m_s": None,
         "lower_bound_m_s": None,
+        "proof": None,
         "deputies": [],
     }
 
@@ -46,6 +48,13 @@ def _listed(burn: Burn) -> dict[str, Any]:
     entry = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(burn).items()}
     del entry["firing"]
     return entry | ({"firing": burn.firing.to_dict()} if burn.firing else {})
+
+
+def _proof_entries(plan: Record) -> dict[str, Any]:
+    """A plan from a file that had no word of a proof is saved with none."""
+    if plan.proof is not None:
+        return {"proof": asdict(plan.proof)}
+    return {} if plan.proof_note == Record.proof_note else {"proof": None, "no_proof": plan.proof_note}
 
 
 def plan_to_dict(plan: Record) -> dict[str, Any]:
@@ -72,9 +81,10 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
     } | absent_from(plan)
     optional: dict[str, Any] = {"solver": plan.solver and asdict(plan.solver), "python_only": absent}
     scenario = scenario_of(problem)
+    proved_cost = None if plan.proof is None else plan.proof.lower_bound
     optional |= {
         "inputs": list(plan.inputs),
-        "checksums": plan.is_checksummed and checksums(scenario, plan.lower_bound_m_s),
+        "checksums": plan.is_checksummed and checksums(scenario, plan.lower_bound_m_s, proved_cost),
     }
     crafts = problem.chief_spacecraft, problem.spacecraft, *(each.spacecraft for each in problem.deputies)
     return {
@@ -85,6 +95,7 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         "cost": plan.cost,
         "lower_bound_m_s": plan.lower_bound_m_s,
         "bound_note": plan.bound_note,
+        **_proof_entries(plan),
         "final_time_s": plan.final_time_s,
         "unrefined": plan.unrefined and asdict(plan.unrefined),
         "chief": {"position_m": list(plan.chief_position_m), "velocity_m_s": list(plan.chief_velocity_m_s)},
@@ -136,6 +147,14 @@ class _Solver(Table):
     )
 
 
+class _Proof(Table):
+    KEYS = (
+        Key("lower_bound", "", "the proved cost", required=True, non_negative=True),
+        Key("gap", "", ""),
+        Key("note", "", "what is covered", str, required=True),
+    )
+
+
 class _Deputy(Table):
     KEYS = (
         Key("name", "", "the deputy's name", str, required=True),
@@ -156,7 +175,8 @@ class _Document(Table):
         Key("lower_bound", "m_s", ""),
         Key("cost", "", ""),
         Key("propellant", "kg", ""),
-        *(Key(stem, "", "", str) for stem in ("message", "bound_note")),
+        *(Key(stem, "", "", str) for stem in ("message", "bound_note", "no_proof")),
+        Key("proof", "", "", dict),
         *(Key(stem, "", "a table that ocp solve writes", dict, required=True) for stem in ("chief", "scenario")),
         *(
             Key(stem, "", "", dict)
@@ -222,7 +242,7 @@ def _entries(table: dict[str, Any], key: str) -> list[Any]:
 
 def _checked_bound(head: Any, problem: Statement, chief: Any) -> tuple[float | None, str]:
     """The bound and its note. Refuses a chief or a start that was edited in the scenario, where that has no effect."""
-    found = checksums(scenario_of(problem), head.lower_bound_m_s)
+    found = checksums(scenario_of(problem), head.lower_bound_m_s, None)
     changed = {name for name in found if head.checksums and head.checksums.get(name) != found[name]}
     if not head.checksums and math.dist(task_of(problem).reference.state[:3], chief.position_m) > _SAME_CHIEF_M:
         changed.add("chief")
@@ -231,8 +251,21 @@ def _checked_bound(head: Any, problem: Statement, chief: Any) -> tuple[float | N
         raise InputError(f"scenario.{name}", reason)
     if changed and head.lower_bound_m_s is not None:
         warnings.warn("lower_bound_m_s or the scenario was changed, so the bound is dropped", OcpWarning, stacklevel=5)
-        return None, "the plan's file was edited"
+        return None, _EDITED
     return head.lower_bound_m_s, head.bound_note or ""
+
+
+def _checked_proof(head: Any, problem: Statement, has_warned: bool) -> tuple[float | None, str]:
+    """The proved cost and its note; or none, and the reason. `has_warned` says that the user knows of an edit."""
+    if head.proof is None:
+        return None, head.no_proof or Record.proof_note
+    proof = _read(_Proof, "proof", head.proof)
+    found = checksums(scenario_of(problem), None, proof.lower_bound)
+    if head.checksums and head.checksums.get("proof") != found["proof"]:
+        if not has_warned:
+            warnings.warn("the proof or the scenario was changed, so the proof is dropped", OcpWarning, stacklevel=5)
+        return None, _EDITED
+    return proof.lower_bound, proof.note
 
 
 def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stated: type[Statement]) -> AnyPlan:
@@ -270,6 +303,7 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
         before = _read(_Unrefined, "unrefined", si(head)["unrefined"])
         unrefined = Unrefined(before.total_delta_v_m_s, _miss(si(before)["miss"]))
     bound, note = _checked_bound(head, problem, chief)
+    proved_cost, proof_note = _checked_proof(head, problem, has_warned=note == _EDITED)
     return made(
         problem=problem,
         status=head.status or "solved",
@@ -281,6 +315,8 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
         cost=head.cost or 0.0,
         lower_bound_m_s=bound,
         bound_note=note,
+        _proved_cost=proved_cost,
+        proof_note=proof_note,
         margins=tuple(Margin(**_read(_Margin, "constraints", each).to_dict()) for each in margins),
         unrefined=unrefined,
         _absent=absent,

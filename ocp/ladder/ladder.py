@@ -21,29 +21,33 @@ class Ladder:
         self._search = search
         self._rungs: dict[int, list[Candidate]] = {}
 
-    def candidates(self, count: int | None, guesses: Sequence[Burns]) -> Iterator[Candidate]:
-        """In the order in which to finish them: any that is good enough as soon as it is found, then the rest.
+    def rung(self, count: int | None, guesses: Sequence[Burns], proving: sources.Proving | None) -> sources.Rung:
+        """The search for a count that was asked for, before any source has been."""
+        most = min(count or limits.BURNS, self._search.moves.most)
+        return sources.Rung(self._search, most, self._below, proving, guesses)
 
-        The search goes on only if the caller asks for more.
-        """
-        search = self._search
-        rung = sources.Rung(search, min(count or limits.BURNS, search.moves.most), self._rung, guesses)
-        given: set[Candidate] = set()
-        for source in sources.SOURCES:
-            rung.found += source(rung)
-            for candidate in best_first(rung.found):
-                if candidate not in given and search.is_enough(candidate):
-                    given.add(candidate)
-                    yield candidate
-        yield from (candidate for candidate in best_first(rung.found) if candidate not in given)
-
-    def _rung(self, count: int) -> list[Candidate]:
-        """The candidates of a smaller count, best first. They serve as seeds, so none is finished."""
+    def _below(self, count: int) -> list[Candidate]:
+        """The candidates of a smaller count, best first. They serve as seeds, so none is finished or proved."""
         if count not in self._rungs:
-            rung = sources.Rung(self._search, count, self._rung)
+            rung = sources.Rung(self._search, count, self._below)
             with doing(f"{count} burns"):
                 for source in sources.SOURCES:
                     if not rung.is_done:
                         rung.found += source(rung)
             self._rungs[count] = best_first(rung.found)
         return self._rungs[count]
+
+
+def candidates_of(rung: sources.Rung) -> Iterator[Candidate]:
+    """In the order in which to finish them: any that is good enough as soon as it is found, then the rest.
+
+    The search goes on only if the caller asks for more.
+    """
+    given: set[Candidate] = set()
+    for source in sources.SOURCES:
+        rung.found += source(rung)
+        for candidate in best_first(rung.found):
+            if candidate not in given and rung.is_enough(candidate):
+                given.add(candidate)
+                yield candidate
+    yield from (candidate for candidate in best_first(rung.found) if candidate not in given)

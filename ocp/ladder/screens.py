@@ -141,9 +141,8 @@ class Screens:
         times = np.linspace(reference.end_time, 0, count)[::-1]
         return self._at([reference.anomaly(times)] * len(self._task.members))
 
-    def completed(self, guess: Burns) -> Burns:
-        """A guess, with impulses if it has none, and with the best values known for any free variables."""
-        if not guess.impulses.any():
-            guess = self._at([guess.anomalies[guess.owners == member] for member in range(len(self._task.members))])
-        known = self._routes[0].burns.free if self._routes else {}
-        return replace(guess, free={**known, **guess.free})
+    def with_impulses(self, guess: Burns) -> Burns:
+        """A guess, with impulses if it has none."""
+        if guess.impulses.any():
+            return guess
+        return self._at([guess.anomalies[guess.owners == member] for member in range(len(self._task.members))])

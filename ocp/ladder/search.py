@@ -115,6 +115,11 @@ class Search:
         conditions = (int(linear.equal.sum()) - len(linear.unknowns)) // len(self.moves.task.members)
         return math.ceil(conditions / _VARIABLES_PER_BURN)
 
+    def with_free_variables(self, seed: Burns) -> Burns:
+        """A seed, with the best route's values for the free variables that it lacks."""
+        known = self.routes[0].burns.free if self.routes else {}
+        return replace(seed, free={**known, **seed.free})
+
     def allows(self, count: int) -> bool:
         """Whether so few burns are allowed, and could carry the delta-v."""
         if count < max(self.moves.fewest, 1):

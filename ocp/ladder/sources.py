@@ -3,16 +3,20 @@
 To add one, write such a function and list it in `SOURCES`.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from ocp import history
 from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
 from ocp.convex.thrust import under_continuous_thrust
 from ocp.flights.burns import Burns
 from ocp.ladder.reshaping import groups_from, pooled
 from ocp.ladder.search import Search
+from ocp.proof.prover import Effort, Prover
 from ocp.statement.task import Task
 
 _RAISED_FROM = 2  # The best candidates of the rung below that get a further burn
@@ -22,18 +26,28 @@ _IDLE_THRUST = 1e-3  # Of the greatest impulse of continuous thrust
 _FIRING_IN_GAPS = 0.9  # The length of the pieces that continuous thrust is cut into
 
 
+class Proving(NamedTuple):
+    """The searches of branch and bound, and how much each may do."""
+
+    prover: Prover
+    effort: Effort
+
+
 @dataclass
 class Rung:
     """The search for one count: at most `count` burns for each member.
 
-    `found` holds the candidates so far, and `below` gives all those of a smaller count.
+    `found` holds the candidates so far, and `below` gives all those of a smaller count. `proving` is given where
+    branch and bound covers the whole task.
     """
 
     search: Search
     count: int
     below: Callable[[int], list[Candidate]]
+    proving: Proving | None = None
     guesses: Sequence[Burns] = ()
     found: list[Candidate] = field(default_factory=list)
+    proved_enough: float = -math.inf  # A cost that branch and bound has shown to be near the least for this count
 
     @property
     def task(self) -> Task:
@@ -43,7 +57,12 @@ class Rung:
     @property
     def is_done(self) -> bool:
         """Whether some candidate ends the search."""
-        return any(map(self.search.is_enough, self.found))
+        return any(map(self.is_enough, self.found))
+
+    def is_enough(self, candidate: Candidate) -> bool:
+        """Whether a candidate is near the least cost for any count, or for this one."""
+        is_proved = candidate.is_correctable and candidate.estimate <= self.proved_enough
+        return is_proved or self.search.is_enough(candidate)
 
     def descended(self, seeds: Iterable[Burns], source: str, every_side: bool = False) -> list[Candidate]:
         """The local optima that some seeds lead to, unless they lag behind what has been found."""
@@ -54,7 +73,9 @@ class Rung:
 
 def from_guesses(rung: Rung) -> list[Candidate]:
     """The user's guess, and the burns that were found on an earlier model."""
-    return rung.descended([rung.search.screens.completed(guess) for guess in rung.guesses], "guess")
+    search = rung.search
+    seeds = [search.with_free_variables(search.screens.with_impulses(guess)) for guess in rung.guesses]
+    return rung.descended(seeds, "guess")
 
 
 def from_any_count_optimum(rung: Rung) -> list[Candidate]:
@@ -87,6 +108,26 @@ def from_continuous_thrust(rung: Rung) -> list[Candidate]:
     return rung.descended([seed] if seed.greatest_count <= rung.count else [], "continuous thrust")
 
 
+def from_branch_and_bound(rung: Rung) -> list[Candidate]:
+    """The best firing points on the tables. If they are proved to be, no other source is asked."""
+    tuning = rung.search.tuning
+    weights = rung.task.weights
+    has_few_burns = rung.count == len(weights) if weights else rung.count <= tuning.most_proved
+    if rung.proving is None or not has_few_burns:
+        return []
+    prover, effort = rung.proving
+    proof = prover.search(rung.count)
+    to_beat = least_estimate(rung.found)
+    proof.run(to_beat, effort.allows)
+    history.note("proof", "branch and bound", rung.count, proof.bound, None)
+    if proof.is_closed and not proof.is_out_of_reach:
+        rung.proved_enough = raised_by(prover.gap + tuning.cost_error, proof.bound)
+    if proof.burns is None or raised_by(tuning.same_cost, proof.cost) >= to_beat:
+        return []
+    seed = rung.search.with_free_variables(proof.burns)
+    return rung.search.moves.descended([seed], "branch and bound")
+
+
 def from_screening(rung: Rung) -> list[Candidate]:
     """The best sets of firing points on the tables. With many burns, only where their order or their number matters."""
     search = rung.search
@@ -106,7 +147,7 @@ def from_fewer_burns(rung: Rung) -> list[Candidate]:
     if not search.fewest_with_freedom <= fewer < rung.count or not search.allows(fewer):
         return []
     below = rung.below(fewer)
-    if any(map(search.is_enough, below)):
+    if any(map(rung.is_enough, below)):
         return below
     found = list(below)
     for candidate in below[:_RAISED_FROM]:
@@ -148,6 +189,7 @@ SOURCES: tuple[Callable[[Rung], list[Candidate]], ...] = (
     from_guesses,
     from_any_count_optimum,
     from_continuous_thrust,
+    from_branch_and_bound,
     from_screening,
     from_fewer_burns,
     from_even_spread,

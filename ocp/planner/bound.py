@@ -8,7 +8,7 @@ from ocp.convex.bound import lower_bound
 from ocp.convex.clarabel_program import ConeError
 from ocp.convex.relaxation import parts_of
 from ocp.convex.tables import optimum
-from ocp.planner.model import Model
+from ocp.planner.model import TOO_LARGE_FOR_THE_MODEL, Model
 
 _CONTRADICTED = 1.01  # Times the fuel of a plan. A higher bound shows that the linear model does not hold.
 _NO_FUEL_M_S = 1e-12
@@ -17,7 +17,7 @@ _TIGHT = 0.995  # Of the convex optimum. A lower bound than this is worth one mo
 
 @dataclass(frozen=True)
 class Bound:
-    """A lower bound on fuel for the linearised problem, or none; `note` says what it covers, or why there is none."""
+    """A lower bound for the linearised problem, or none; `note` says what it covers, or why there is none."""
 
     value: float | None
     note: str
@@ -29,27 +29,17 @@ class Bound:
         return self
 
 
-TOO_LARGE = Bound(None, "the manoeuvre is too large for the linear model")
+TOO_LARGE = Bound(None, TOO_LARGE_FOR_THE_MODEL)
 NO_TIME = Bound(None, "time ran out")
 
 
 def _why_none(model: Model) -> str | None:
-    task = model.task
-    relaxation = model.relaxation
-    if model.fuel not in ("norms", "components"):
-        cost = task.members[0].cost
-        return f"the cost, {cost and cost.name}, is not a sum of the burns' sizes"
-    if task.at_last_burn:
-        return "the target moves with the last burn, which is not convex"
-    if len(set(task.weights or ())) > 1:
-        return "unequal weights are not convex"
-    if len(model.search.survey.alternatives) > 1:
-        return "a free angle or searched variable is not convex"
-    if not all(relaxation.is_convex(member.target) for member in task.members if member.target):
-        return "a user's target may not be convex"
-    if task.reference.around.forces:
-        return "the linear model knows the further forces only along one flight"
-    return None
+    if model.fuel in ("norms", "components"):
+        if model.task.at_last_burn:
+            return "the target moves with the last burn, which is not convex"
+        if len(set(model.task.weights or ())) > 1:
+            return "unequal weights are not convex"
+    return model.why_no_bound
 
 
 def _note(model: Model) -> str:
@@ -61,8 +51,12 @@ def _note(model: Model) -> str:
     covered = {sources.get(rule) for sources in model.rule_sources for rule in covered_rules}
     constraints = [part for part in parts_of(model.task) if part.role == "constraint" and part.imposed]
     left_out = {part.name for part in constraints if not relaxation.is_convex(part) and part.name not in covered}
+    return described(model, "any number of burns", left_out)
 
-    note = "for the linearised problem, with any number of burns"
+
+def described(model: Model, burns: str, left_out: set[str]) -> str:
+    """Words for what a bound covers: so many `burns`, and all constraints but those that are `left_out`."""
+    note = f"for the linearised problem, with {burns}"
     if model.task.reference.around.is_perturbed:
         note += ", and the forces as on a coasting flight"
     if left_out:

@@ -15,7 +15,7 @@ from ocp.planner.shortfalls import broken, shortfalls, what_was_asked
 from ocp.refinement.correction import corrected
 from ocp.statement import firing_room
 from ocp.statement.environment import thruster_of
-from ocp.text import printable
+from ocp.text import counted, printable
 
 _NEAR_THE_LIMIT = 0.9  # Of the most burns that we allow
 _AMPLE_THRUST = 1.1  # Times what continuous thrust needs. A thruster this strong is not to blame.
@@ -52,8 +52,11 @@ def _burns_needed(model: Model) -> float:
     return max(ideal.burns.greatest_count, *by_size)
 
 
-def not_found(model: Model, count: int | None, nearest: Result | None) -> NoPlanError:
-    """The error for a search whose `nearest` result is not feasible."""
+def not_found(model: Model, count: int | None, nearest: Result | None, least_cost: float | None) -> NoPlanError:
+    """The error for a search whose `nearest` result is not feasible.
+
+    `least_cost` is given if branch and bound has shown the count to be too few, up to that cost.
+    """
     task = model.task
     relaxation = model.relaxation
     attempt = on_model(relaxation.task, relaxation.on_tables.burns) if nearest is None else nearest.predicted.values
@@ -68,6 +71,13 @@ def not_found(model: Model, count: int | None, nearest: Result | None) -> NoPlan
 
     under = f" under {' and '.join(conflicts)}" if conflicts else ""
     sentences = [f"no plan was found{what_was_asked(task, count)}{under}; the search is local, so one may exist"]
+    if count and least_cost is not None:
+        constraints = list(dict.fromkeys(part.name for part in parts_of(task) if part.role == "constraint"))
+        conflicts = [*constraints, COUNT]
+        claim = f"{counted(count, 'burn')} cannot reach the target"
+        if constraints:
+            claim += f" under {' and '.join(constraints)}"
+        sentences = [f"no plan: {claim}, as branch and bound shows on the linear model for up to {least_cost:.3g} m/s"]
     if not count and needed > _NEAR_THE_LIMIT * limits.BURNS:
         sentences.append(
             f"The limit of {limits.BURNS} burns for each deputy is in the way: about {needed:.0f} are needed"

@@ -15,6 +15,7 @@ from ocp import history
 from ocp.convex.candidate import raised_by
 from ocp.deadline import OutOfTime, must_hurry
 from ocp.flights.burns import Burns
+from ocp.ladder.ladder import candidates_of
 from ocp.planner.bound import NO_TIME, Bound, bound_of
 from ocp.planner.conflicts import conflict_in
 from ocp.planner.failure import missed, not_found
@@ -22,6 +23,7 @@ from ocp.planner.finishing import Result, finished
 from ocp.planner.first_tries import coasting, guessed, is_unbeatable
 from ocp.planner.incumbent import Incumbent
 from ocp.planner.model import Model, with_coasting_drift
+from ocp.planner.proof import proving, shown_too_few
 from ocp.planner.request import Request
 
 
@@ -44,7 +46,7 @@ def plan(first_model: Model, request: Request) -> Solution:
         if not incumbent.is_feasible:
             result = missed(result, first_model, last_model, request)
         if result is None:
-            raise not_found(last_model, request.count, incumbent.result)
+            raise not_found(last_model, request.count, incumbent.result, shown_too_few(first_model, request))
         return Solution(result, bound_of(_model_for_the_bound(first_model, last_model)))
     except OutOfTime:
         if incumbent.result is None or not incumbent.is_feasible:
@@ -83,7 +85,8 @@ def _cheapest(model: Model, request: Request, guesses: list[Burns], incumbent: I
     tuning = model.tuning
     of_this_round = Incumbent()
     to_beat = math.inf
-    for candidate in itertools.islice(model.ladder.candidates(request.count, guesses), tuning.most_finished):
+    rung = model.ladder.rung(request.count, guesses, proving(model, request))
+    for candidate in itertools.islice(candidates_of(rung), tuning.most_finished):
         is_hopeless = not candidate.is_correctable and of_this_round.result is not None
         if is_hopeless or (of_this_round.is_feasible and candidate.estimate >= to_beat):
             break
@@ -93,7 +96,7 @@ def _cheapest(model: Model, request: Request, guesses: list[Burns], incumbent: I
         if result is None or result.flies_too_low:
             break
         if result.is_feasible:
-            if model.search.is_enough(candidate):
+            if rung.is_enough(candidate):
                 break
             to_beat = min(to_beat, raised_by(-tuning.tie, result.predicted.cost))
     return of_this_round.result

@@ -18,9 +18,13 @@ from ocp.flights.extremes import missing_altitude_limit
 from ocp.flights.truth import TruthFlight
 from ocp.ladder.ladder import Ladder
 from ocp.ladder.search import Search
+from ocp.proof.prover import Prover
 from ocp.statement.protocols import part_of
 from ocp.statement.task import Task
 from ocp.tuning import Tuning
+
+TOO_LARGE_FOR_THE_MODEL = "the manoeuvre is too large for the linear model"
+_ALONG_TRACK = 1  # Among the RTN axes
 
 
 class Model:
@@ -42,6 +46,7 @@ class Model:
         self.fuel = fuels.pop() if len(fuels) == 1 else None
         self.task = replace(stated, members=tuple(members), by_components=self.fuel == "components")
         self.unlimited = Relaxation(self.task, tuning)  # Without the limit of a thruster
+        self._provers: dict[bool, Prover] = {}
 
     @classmethod
     def for_task(cls, task: Task, tuning: Tuning) -> "Model":
@@ -67,6 +72,40 @@ class Model:
     def ladder(self) -> Ladder:
         """The ladder that every count climbs."""
         return Ladder(self.search)
+
+    @cached
+    def why_no_bound(self) -> str | None:
+        """Why the relaxation says nothing about the cost, at any count. None if it does."""
+        task = self.task
+        if self.fuel not in ("norms", "components"):
+            cost = task.members[0].cost
+            return f"the cost, {cost and cost.name}, is not a sum of the burns' sizes"
+        if len(self.search.survey.alternatives) > 1:
+            return "a free angle or searched variable is not convex"
+        if not all(self.relaxation.is_convex(member.target) for member in task.members if member.target):
+            return "a user's target may not be convex"
+        if task.reference.around.forces:
+            return "the linear model knows the further forces only along one flight"
+        return None
+
+    @cached
+    def why_no_proof(self) -> str | None:
+        """That, or why the linear model cannot be trusted to the fraction of a percent that a proof claims."""
+        if self.why_no_bound is not None:
+            return self.why_no_bound
+        if not all(member.rules.axes[_ALONG_TRACK] for member in self.task.members):
+            return "burns with no thrust along T hardly change the energy, so the linear model does not hold"
+        return None if self.relaxation.is_linear else TOO_LARGE_FOR_THE_MODEL
+
+    def prover(self, refine: bool) -> Prover:
+        """For a model of one deputy. A plan that will be refined is judged by burns that change the true velocity."""
+        physical = refine and self.task.reference.could_burn_physically
+        if physical not in self._provers:
+            (sources,) = self.rule_sources
+            imposed = {sources[rule] for rule in ("intervals", "axes") if rule in sources}
+            others = {name for rule, name in sources.items() if rule not in ("intervals", "axes")}
+            self._provers[physical] = Prover(self.unlimited, imposed - others, physical)
+        return self._provers[physical]
 
     def improved_by(self, flight: TruthFlight | None, learn: bool) -> "Model | None":
         """A model that would have predicted a flight better, or None if there is none.

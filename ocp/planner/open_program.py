@@ -26,7 +26,7 @@ from ocp.planner.resuming import burns_for, on_planning_model, slots_of, task_fo
 from ocp.planner.shortfalls import shortfalls
 from ocp.planner.solve import Solver
 from ocp.plans.assembly import assemble
-from ocp.plans.record import Record
+from ocp.plans.record import Record, with_proof
 from ocp.program.callbacks import load_plugin
 from ocp.program.graph import Graph
 from ocp.program.options import QUIET
@@ -186,4 +186,5 @@ class OpenProgram:
         final = corrected(flown, in_truth, TUNING) if refine else flown
         bound = Bound(self._seed.lower_bound_m_s, self._seed.bound_note).under(final.burns.fuel(task.by_components))
         unrefined = [flown] if refine else None
-        return assemble(self._problem, [final], unrefined, slots_of(self._seed), bound.value, bound.note, None)
+        plan = assemble(self._problem, [final], unrefined, slots_of(self._seed), bound.value, bound.note, None)
+        return with_proof(plan, None, "the plan comes from a solver of your own")

@@ -24,9 +24,10 @@ from ocp.planner.fleet import Pair, PairBounds, alone, assign, best_assignment, 
 from ocp.planner.guess import read_guess
 from ocp.planner.method import Solution, plan
 from ocp.planner.model import Model
+from ocp.planner.proof import proof_of
 from ocp.planner.request import Request
 from ocp.plans.assembly import assemble
-from ocp.plans.record import Record, SolverRun
+from ocp.plans.record import Record, SolverRun, with_proof
 from ocp.program.ipopt import CONVERGED
 from ocp.program.options import check_options
 from ocp.progress import checkpoint, doing
@@ -176,18 +177,22 @@ class Solver:
         guess: Any = None,
         ipopt: Mapping[str, Any] | None = None,
         time_limit_s: float | None = None,
+        prove: bool | None = None,
     ) -> Record:
         """The plan for this problem, or for the same with another count.
 
         IPOPT's options and the time limit go before the problem's own.
         """
+        if prove is not None and not isinstance(prove, bool | np.bool_):
+            raise InputError("prove", "must be True, False or None")
         options = {**problem.ipopt, **ipopt_options_from({} if ipopt is None else ipopt)}
         limit = problem.time_limit_s if time_limit_s is None else TIME_LIMIT.clean("time_limit_s", time_limit_s, ())
         count = len(problem.weights) if problem.weights else problem.impulses
         with limited_to(limit) as deadline, history.recording() as rows:
             check_options(options)
             self._check(count)
-            request = Request(count, refine, read_guess(guess, replace(self._task, count=count)), options)
+            seed = read_guess(guess, replace(self._task, count=count))
+            request = Request(count, refine, seed, options, None if prove is None else bool(prove), limit)
             try:
                 return replace(self._solve(problem, request, deadline), history=rows)
             except OutOfTime:
@@ -212,7 +217,32 @@ class Solver:
         bound = _bound_of(solutions, least_of_any_assignment)
         final = [solution.result.final for solution in solutions]
         unrefined = [solution.result.unrefined for solution in solutions] if request.refine else None
-        return assemble(problem, final, unrefined, slots, bound.value, bound.note, _run_of(solutions, deadline))
+        plan = assemble(problem, final, unrefined, slots, bound.value, bound.note, _run_of(solutions, deadline))
+        if plan.status != "solved":
+            return with_proof(plan, None, "the plan does not hold")
+        proof = self._proof(groups, solutions, request, least_of_any_assignment)
+        return with_proof(plan, proof.value, proof.note)
+
+    def _proof(
+        self, groups: list[Group], solutions: list[Solution], request: Request, of_any_assignment: float
+    ) -> Bound:
+        """The groups' proofs together."""
+        proofs = []
+        for group, solution in zip(groups, solutions):
+            each_alone = [self._model((pair,)) for pair in group]
+            proof = proof_of(solution.result, solution.bound, self._model(group), each_alone, request)
+            if proof.value is None:
+                return proof
+            proofs.append(proof)
+        values = [proof.value or 0.0 for proof in proofs]
+        value = max(values) if self._task.worst else sum(values)
+        note = max((proof.note for proof in proofs), key=len)
+        if self._task.worst:
+            of_any_assignment /= len(self._task.members)
+        of_any_assignment *= min(self._task.weights or [1.0])
+        if of_any_assignment < value:
+            return Bound(of_any_assignment, "for the linearised problem, with any assignment and any number of burns")
+        return Bound(value, note)
 
     def _words_for(self, group: Group, groups: int) -> str:
         """For the line of progress."""

@@ -59,6 +59,8 @@ def moved(plan: AnyPlan, epoch: str | None, **sky: Any) -> AnyPlan:
         deputies=tuple(deputies),
         lower_bound_m_s=None,
         bound_note="the plan was made for other forces",
+        _proved_cost=None,
+        proof_note="the plan was made for other forces",
     )
 
 

@@ -1,8 +1,8 @@
 """The result of solving a problem, as plain values."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeVar
 
 from ocp.errors import InputError
 from ocp.evaluation.arrival import ARRIVAL_M, ARRIVAL_M_S
@@ -162,6 +162,18 @@ class SolverRun:
         return self.status in CONVERGED
 
 
+@dataclass(frozen=True)
+class Proof:
+    """On the linearised problem, no plan with at most so many burns costs less than `lower_bound`.
+
+    That is in the unit of the plan's cost. `gap` is cost / lower_bound - 1, and `note` says what is covered.
+    """
+
+    lower_bound: float
+    gap: float
+    note: str
+
+
 @dataclass(frozen=True, repr=False)
 class Record:
     """The values of a plan. `ocp.Plan` adds what can be done with them."""
@@ -183,6 +195,21 @@ class Record:
     inputs: tuple[str, ...] = ()  # Checksums of the files that the problem was read from, which no export may replace
     is_checksummed: bool = True  # False for a plan from a file that had none
     history: list[Row] = field(default_factory=list, compare=False)
+    proof_note: str = "the plan was not made with one"
+    _proved_cost: float | None = None
+
+    @property
+    def proof(self) -> Proof | None:
+        """What is proved for this count of burns; None if nothing is, and then `proof_note` says why.
+
+        Its `lower_bound` is a cost, in the unit of `cost`, that no plan with at most as many burns as were allowed can
+        beat on the linearised problem. Its `gap` is cost / lower_bound - 1, which can be slightly negative. Its `note`
+        says what is covered and what is left out.
+        """
+        least = self._proved_cost
+        if least is None or (not least and self.cost):
+            return None
+        return Proof(least, self.cost / least - 1 if least else 0.0, self.proof_note)
 
     @property
     def refined(self) -> bool:
@@ -233,6 +260,16 @@ class Record:
     def __repr__(self) -> str:
         burns = sum(len(deputy.burns) for deputy in self.deputies)
         return f"<Plan {self.status}: {burns} burns, {self.total_delta_v_m_s:.6g} m/s, miss {self.miss}>"
+
+
+_Plan = TypeVar("_Plan", bound=Record)
+
+
+def with_proof(plan: _Plan, lower_bound: float | None, note: str) -> _Plan:
+    """A plan with a proved cost and what it covers; or with none, and the reason."""
+    if lower_bound == 0 and plan.cost:
+        return replace(plan, _proved_cost=None, proof_note="what a proof can cover takes no fuel")
+    return replace(plan, _proved_cost=lower_bound, proof_note=note)
 
 
 def absent_from(plan: Record) -> dict[str, list[str]]:

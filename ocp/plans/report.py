@@ -73,6 +73,14 @@ def _rounded(value: float | str | list[float]) -> str:
     return f"[{', '.join(map(_rounded, value))}]" if isinstance(value, list) else f"{value:.6g}"
 
 
+def _proof_line(plan: Record) -> str:
+    proof = plan.proof
+    if proof is None:
+        return f"none: {plan.proof_note}"
+    gap = "" if proof.gap > _TELLING_GAP else f", gap {proof.gap:+.3%}"
+    return f"no plan costs under {proof.lower_bound:.6g} m/s{gap} ({proof.note})"
+
+
 def sections_of(plan: Record) -> list[Section]:
     """The burns, the totals, the bound, the miss and the constraints' margins."""
     problem = plan.problem
@@ -97,6 +105,7 @@ def sections_of(plan: Record) -> list[Section]:
     else:
         gap = "" if plan.gap is None or plan.gap > _TELLING_GAP else f", gap {plan.gap:+.3%}"
         facts["lower bound"] = f"{plan.lower_bound_m_s:.6g} m/s{gap} ({plan.bound_note})"
+    facts["proof"] = _proof_line(plan)
     facts["arrival"] = f"t = {plan.final_time_s:.2f} s, miss {plan.miss} in the truth replay"
     for label, key in ("lowest altitude", "lowest_altitude_m"), ("closest approach", "closest_approach_m"):
         if known := [(getattr(each, key), each.name) for each in plan.deputies if getattr(each, key) is not None]:

@@ -31,7 +31,12 @@ def plot_comparison(
             if not plain:
                 panel.set_ylabel(f"cost: {label_of(name_of(cost))} [{unit_of(cost) or '-'}]")
             if plan.lower_bound_m_s is not None and not plan.problem.weights and plan.problem.fuel == "total":
-                panel.axhline(plan.lower_bound_m_s, color=GREY, linestyle="--", label="bound of the linearised problem")
+                panel.axhline(plan.lower_bound_m_s, color=GREY, linestyle="--", label="bound for any count")
+        proved = {count: (plan.proof.lower_bound, plan.cost) for count, plan in plans.items() if plan.proof}
+        if proved:
+            least, costs = zip(*proved.values())
+            panel.fill_between(list(proved), least, costs, color=BLUE, alpha=0.2, linewidth=0)
+            panel.plot(list(proved), least, "_", color="black", markersize=16, label="proved least cost for the count")
         if best is not None:
             label = f"fewest within {100 * tolerance:g}% of the best"
             panel.plot(best, plans[best].cost, "o", color=RED, markersize=13, markerfacecolor="none", label=label)

@@ -9,7 +9,7 @@ import casadi as ca
 from models.formula import Expression
 from ocp import limits
 from ocp.statement.frames import RELATIVE_FRAME, restate_in_rtn
-from ocp.statement.keys import Key
+from ocp.statement.keys import Key, si
 from ocp.statement.protocols import BuiltIn
 from ocp.vocabulary.readings import State
 from ocp.vocabulary.trajectory import Trajectory, later_deputies
@@ -49,12 +49,17 @@ class Obstacle(Sphere):
 
     def _numbers(self) -> list[float]:
         """The least semi-axis, and its ratio to each."""
-        axes = self._si.get("semi_axes") or [self._si["radius"]] * 3
+        axes = semi_axes_of(self)
         return [min(axes), *(min(axes) / each for each in axes)]
 
     def _clearance(self, numbers: Expression) -> Callable[[State], Expression]:
         """In metres along the shortest axis, which is never more than the true distance."""
         return lambda state: _length(state.position_m * numbers[1:4]) - numbers[0]
+
+
+def semi_axes_of(obstacle: Obstacle) -> Sequence[float]:
+    """R, T and N, in m."""
+    return si(obstacle).get("semi_axes") or [si(obstacle)["radius"]] * 3
 
 
 class KeepOut(Obstacle):

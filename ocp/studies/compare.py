@@ -12,8 +12,10 @@ from ocp.errors import InputError, NoPlanError, OcpWarning
 from ocp.files.plan_file import failure_to_dict, plan_to_dict
 from ocp.files.writing import PathLike
 from ocp.layout import Columns, Section, Shown
+from ocp.planner.bound import Bound
+from ocp.planner.proof import CONTRADICTED, stands
 from ocp.planner.solve import Solver, warn_of_ipopt_limit, working
-from ocp.plans.record import Record
+from ocp.plans.record import Record, with_proof
 from ocp.plans.replay import AnyPlan
 from ocp.plans.report import no_outcome, outcome_of
 from ocp.progress import doing
@@ -21,6 +23,7 @@ from ocp.statement.costs import SumOfNorms
 from ocp.statement.keys import Key
 from ocp.statement.problem import Statement
 from ocp.text import counted
+from ocp.tuning import TUNING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,17 +68,17 @@ class Comparison(Shown, Generic[AnyPlan]):
         """The counts as `pandas.DataFrame` takes them.
 
         Returns:
-            A dict for each count: `impulses`, the results that `Sweep.rows` lists, and `gap`.
+            A dict for each count: `impulses`, the results that `Sweep.rows` lists, `gap` and `proved_gap`.
         """
-        return [
-            {"impulses": count}
-            | (
-                outcome_of(plan) | {"gap": plan.gap}
-                if (plan := self.plans.get(count))
-                else no_outcome("no_plan", str(self.failures[count])) | {"gap": None}
-            )
-            for count in self.counts
-        ]
+        rows = []
+        for count in self.counts:
+            plan = self.plans.get(count)
+            if plan is None:
+                results = no_outcome("no_plan", str(self.failures[count])) | {"gap": None, "proved_gap": None}
+            else:
+                results = outcome_of(plan) | {"gap": plan.gap, "proved_gap": plan.proof and plan.proof.gap}
+            rows.append({"impulses": count} | results)
+        return rows
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Plot the cost against the count.
@@ -105,16 +108,30 @@ class Comparison(Shown, Generic[AnyPlan]):
         rows, costed = [], not self._is_plain()
         for count in self.counts:
             if (plan := self.plans.get(count)) is None:
-                rows.append([str(count), "no plan", *["-"] * (4 + costed)])
+                rows.append([str(count), "no plan", *["-"] * (5 + costed)])
                 continue
             used = max(len(deputy.burns) for deputy in plan.deputies)
             gap = "-" if plan.gap is None else f"{plan.gap:+.3%}"
+            proved = "-" if plan.proof is None else f"{plan.proof.gap:+.3%}"
             total = f"{plan.total_delta_v_m_s:.6g}"
             rows.append(
-                [str(count), plan.status, str(used), total, *[f"{plan.cost:.6g}"] * costed, gap, str(plan.miss)]
+                [str(count), plan.status, str(used), total, *[f"{plan.cost:.6g}"] * costed, gap, proved, str(plan.miss)]
             )
-        header = ["at most", "status", "burns used", "delta-v [m/s]", *["cost"] * costed, "gap to bound", "miss"]
+        header = [
+            "at most",
+            "status",
+            "burns used",
+            "delta-v [m/s]",
+            *["cost"] * costed,
+            "gap to bound",
+            "proved gap",
+            "miss",
+        ]
         notes = [f"{count}: {error}" for count, error in self.failures.items()]
+        reasons = dict.fromkeys(plan.proof_note for plan in self.plans.values() if plan.proof is None)
+        notes += [f"No proof: {reason}." for reason in reasons]
+        if any(plan.proof for plan in self.plans.values()):
+            notes.append("The proved gap is to the least cost for that count, on the linearised problem.")
         if self.recommended is not None:
             notes.append(f"Fewest within {100 * self.tolerance:g}% of the best: {counted(self.recommended, 'burn')}.")
         return [[Columns(header, rows)], notes]
@@ -128,8 +145,24 @@ def with_count(problem: Statement, count: int) -> Statement:
     return problem.replace(impulses=count, weights=weights)
 
 
+def _standing_in(cheaper: AnyPlan, found: AnyPlan | None, problem: Statement) -> AnyPlan:
+    """A plan with fewer burns, as the plan for a larger count. Only what was proved for that count holds for it."""
+    plan = replace(cheaper, problem=problem)
+    if found is None:
+        return with_proof(plan, None, "the plan is that of a smaller count")
+    proof = Bound(None if found.proof is None else found.proof.lower_bound, found.proof_note)
+    if proof.value is not None and not stands(proof, plan.cost, TUNING.false_proof):
+        proof = CONTRADICTED
+    return with_proof(plan, proof.value, proof.note)
+
+
 def compare(
-    problem: Statement, impulses: Iterable[int], refine: bool, tolerance: float, made: Callable[[Record], AnyPlan]
+    problem: Statement,
+    impulses: Iterable[int],
+    refine: bool,
+    tolerance: float,
+    prove: bool | None,
+    made: Callable[[Record], AnyPlan],
 ) -> Comparison[AnyPlan]:
     """See `Problem.compare`."""
     if not isinstance(impulses, Iterable):
@@ -148,12 +181,12 @@ def compare(
         for count, own in problems.items():
             try:
                 with doing(f"at most {count}"):
-                    plans[count] = made((Solver(own) if problem.weights else shared).solve(own, refine))
+                    plans[count] = made((Solver(own) if problem.weights else shared).solve(own, refine, prove=prove))
             except NoPlanError as error:
                 failures[count] = error
             cost = plans[count].cost if count in plans and plans[count].status == "solved" else math.inf
             if cheapest is not None and cheapest.cost < cost:  # A plan with fewer burns is still allowed.
-                plans[count] = replace(cheapest, problem=own)
+                plans[count] = _standing_in(cheapest, plans.get(count), own)
                 failures.pop(count, None)
             elif math.isfinite(cost) and own.at == "window_end":
                 cheapest = plans[count]

@@ -67,6 +67,11 @@ class _Result:
         ).max()
 
     @property
+    def proved_gap(self) -> float:
+        assert self.plan.proof is not None
+        return self.plan.proof.gap
+
+    @property
     def verdict(self) -> str:
         if not self.reaches:
             return f"no: printed row misses by {abs(self.miss_m) / 1e3:.1f} km"
@@ -91,6 +96,7 @@ def _listing(results: list[_Result]) -> str:
             "Largest Δv difference [m/s]",
             "Printed total [m/s]",
             "Ours [m/s]",
+            "Proved gap",
             "Reproduces",
         ],
         [
@@ -101,6 +107,7 @@ def _listing(results: list[_Result]) -> str:
                 f"{each.errors[1]:.4f}",
                 f"{each.row.total_m_s:.4f}",
                 f"{each.plan.total_delta_v_m_s:.4f}",
+                f"{each.proved_gap:.2%}",
                 each.verdict,
             ]
             for each in results
@@ -118,10 +125,19 @@ def _save(path: Path, results: list[_Result]) -> None:
         ]
         ours = [value for burn in burns for value in (burn.chief_true_anomaly_deg, *burn.delta_v_rtn_m_s)]
         rounded = [round(value, 4) + 0.0 for value in (*ours, each.plan.total_delta_v_m_s)]
-        rows.append([row.table, row.alpha_deg, *printed, row.total_m_s, *rounded, round(each.miss_m), each.verdict])
+        judged = [round(each.proved_gap, 5), round(each.miss_m), each.verdict]
+        rows.append([row.table, row.alpha_deg, *printed, row.total_m_s, *rounded, *judged])
     write_csv(
         path,
-        ["table", "alpha_deg", *(f"printed_{name}" for name in names), *names, "printed_miss_a_de_m", "reproduces"],
+        [
+            "table",
+            "alpha_deg",
+            *(f"printed_{name}" for name in names),
+            *names,
+            "proved_gap",
+            "printed_miss_a_de_m",
+            "reproduces",
+        ],
         rows,
     )
 
@@ -153,6 +169,8 @@ def section(folder: Path) -> str:
         f"paper's own model they miss a·δe by {min(misses):.1f} to {max(misses):.1f} km; rounding to three "
         f"decimals explains at most {max(each.rounding_m for each in missing):.0f} m. Plans that do arrive cost "
         f"{min(excesses):+.2%} to {max(excesses):+.1%} against them.",
+        f"**Every row is proved to {max(each.proved_gap for each in results):.2%}:** on the linearised problem, no two "
+        "burns within the window cost less than ours by more than the proved gap.",
         "**Tables 2 and 3 start at a true anomaly of 90 deg,** not at the 105 deg of the text. From 105 deg, the "
         f"rows that reproduce would differ by up to {worst(shifted)}.",
     ]
