@@ -21,26 +21,26 @@ _PRICE_OF_A_BURN = 2e-5  # Of the cost. It puts the plan with fewer burns first 
 class Candidate:
     """Burns for a task, and the name of the seed source that they descend from.
 
-    `estimate` is what they are expected to cost once they are feasible. `flown` holds their values, unless they have
-    only been seen on the tables. `primer` is that of the convex step that led to them, if one did.
+    `estimate` is what they are expected to cost once they are feasible. `inspection` holds their values, on the model
+    or in the simulator, unless they have only been seen on the tables. `primer` is that of the step that gave them.
     """
 
     task: Task
     burns: Burns
     source: str
     estimate: float
-    flown: Inspection | None = None
+    inspection: Inspection | None = None
     primer: Primer | None = None
 
     @classmethod
-    def of(cls, flown: Inspection, source: str) -> "Candidate":
+    def of(cls, inspection: Inspection, source: str) -> "Candidate":
         """Burns that are taken as they are, so that their estimate is their cost."""
-        return cls(flown.task, flown.burns, source, flown.cost, flown)
+        return cls(inspection.task, inspection.burns, source, inspection.cost, inspection)
 
     @cached
     def values(self) -> Inspection:
-        """The task's values: those of `flown`, or else those on the model."""
-        return self.flown or on_model(self.task, self.burns)
+        """The task's values: those of `inspection`, or else those on the model."""
+        return self.inspection or on_model(self.task, self.burns)
 
     @property
     def cost(self) -> float:
@@ -60,12 +60,12 @@ class Candidate:
     @cached
     def shortfall(self) -> float:
         """About the share of their delta-v by which the burns must change to be feasible."""
-        return self.unmet if self.flown is None else self.flown.linear.shortfall
+        return self.unmet if self.inspection is None else self.inspection.linear.shortfall
 
     @property
     def planes(self) -> Kept | None:
         """The planes that held the paths in the last step."""
-        return None if self.flown is None else self.flown.linear.planes
+        return None if self.inspection is None else self.inspection.linear.planes
 
     @property
     def has_planes(self) -> bool:
@@ -96,7 +96,7 @@ class Candidate:
 
     def noted(self, step: str) -> "Candidate":
         """This candidate, after it has been entered in the history as the outcome of a step."""
-        if self.flown is None:
+        if self.inspection is None:
             history.note(step, self.source, len(self.burns), self.estimate, None)
         else:
             history.note(step, self.source, len(self.burns), self.cost, self.violation)

@@ -1,7 +1,7 @@
 """The ladder of counts: the candidates for each count of burns, where a count means "at most".
 
-A rung asks the seed sources in turn, until one gives a candidate near the any-count optimum. What has been worked out
-for one count is kept for the others, but no result depends on the order of asking.
+A rung asks the seed sources in turn, until one gives a candidate near the any-count optimum or the count's own proof.
+What has been worked out for one count is kept for the others, but no result depends on the order of asking.
 """
 
 from collections.abc import Iterator, Sequence

@@ -86,7 +86,7 @@ class Search:
         ideal = self.ideal
         if ideal is None or not self.is_on_fuel or not self.relaxation.is_linear:
             return -math.inf
-        fuel = ideal.estimate if ideal.flown is None else ideal.cost
+        fuel = ideal.estimate if ideal.inspection is None else ideal.cost
         return fuel * min(self.moves.task.weights or [1])
 
     @cached
@@ -183,7 +183,7 @@ class Search:
             return []
         burns = moves.fitted(shape)
         mean_weight = burns.weights @ burns.sizes / burns.sizes.sum()
-        candidate = replace(route, task=moves.task, burns=burns, source=RELAXATION, flown=None)
+        candidate = replace(route, task=moves.task, burns=burns, source=RELAXATION, inspection=None)
         candidate = replace(candidate, estimate=route.estimate * mean_weight)
         return [candidate.noted("gathering")] if candidate.estimate <= self.enough else []
 
@@ -204,6 +204,6 @@ class Search:
             fewer = max(count, present - 1 - int(_MERGED_AT_ONCE * present)) if above.is_correctable else count
             moves = self._moves_for(fewer, count)
             if (above, fewer, moves) not in self._merged:
-                self._merged[above, fewer, moves] = moves.descended([merged(above.burns, fewer)], "more burns")
+                self._merged[above, fewer, moves] = moves.descended([merged(above.burns, fewer)], RELAXATION)
             found = self._merged[above, fewer, moves]
         return found

@@ -1,6 +1,7 @@
 """The seed sources, which all problems share. Each is a function from a rung to further candidates for it.
 
-To add one, write such a function and list it in `SOURCES`.
+To add one, write such a function and list it in `SOURCES`. They are asked in that order, and none is asked once a
+candidate is near enough to a lower bound, so put a source first to see what it does.
 """
 
 import math

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from ocp import history
 from ocp.convex.candidate import raised_by
+from ocp.convex.clarabel_program import ConeError
 from ocp.convex.relaxation import parts_of
 from ocp.deadline import OutOfTime
 from ocp.ladder.sources import Proving
@@ -58,10 +59,19 @@ def proof_of(result: Result, any_count: Bound, model: Model, alone: Sequence[Mod
     """For the deputies of a first `model`, in the unit of the cost. `alone` has a model of each with no others."""
     if request.prove is False:
         return NOT_ASKED
+    try:  # The plan is in hand, and must not be lost for its proof.
+        return _best_bound(result, any_count, model, alone, request)
+    except OutOfTime:
+        return NO_TIME
+    except ConeError:
+        return Bound(None, "a cone program could not be solved")
+
+
+def _best_bound(result: Result, any_count: Bound, model: Model, alone: Sequence[Model], request: Request) -> Bound:
     tuning = model.tuning
     task = model.task
     cost = result.final.cost
-    if is_free_of_fuel(result, model):
+    if _is_free_of_fuel(result, model):
         return Bound(0.0, "the plan takes no fuel")
     reason = model.why_no_proof
     if reason is not None:
@@ -84,7 +94,7 @@ def proof_of(result: Result, any_count: Bound, model: Model, alone: Sequence[Mod
     return CONTRADICTED if bounds[-1].value else Bound(None, "what it can cover takes no fuel")
 
 
-def is_free_of_fuel(result: Result, model: Model) -> bool:
+def _is_free_of_fuel(result: Result, model: Model) -> bool:
     """Whether fuel is the cost, and a result makes no burn."""
     return model.fuel in ("norms", "components") and not len(result.final.burns)
 
@@ -117,12 +127,9 @@ def _by_search(result: Result, model: Model, alone: Sequence[Model], request: Re
         burns = result.final.burns.of_member(member)
         cost = result.final.cost if len(alone) == 1 else float(burns.weights @ burns.sizes)
         with_zone = bool(request.prove) and prover.has_zone
-        try:
-            with doing("proving"):
-                search = prover.search(count, with_zone)
-                search.run(cost, effort.allows)
-        except OutOfTime:
-            return NO_TIME
+        with doing("proving"):
+            search = prover.search(count, with_zone)
+            search.run(cost, effort.allows)
         values.append(search.bound)
         is_closed &= search.is_closed
         left_out |= prover.left_out(with_zone)

@@ -40,6 +40,7 @@ _GATHERED = (
     0.01  # In shares times radians. With less spread, a parent's burns are too near a plan to say where to halve.
 )
 _SPREAD_PRICE = 3e-3  # Per radian. Boxes whose burns are nearly a plan go first, so that a good one is found early.
+_SPREAD_LIKE_A_DEPTH = 0.1  # Going through a keep-out zone saves more than spreading burns does.
 _SHALLOW = 1e-3  # Of a keep-out zone's size
 
 
@@ -101,8 +102,8 @@ class BranchAndBound:
 
     @property
     def is_closed(self) -> bool:
-        """Whether there is nothing left to do."""
-        return not self._queue
+        """Whether every box has reached the goal."""
+        return not self._queue and self._least_final >= self._goal
 
     @property
     def is_out_of_reach(self) -> bool:
@@ -121,13 +122,13 @@ class BranchAndBound:
         goal = self._goal
         self._queue = sorted(entry for entry in entries if entry.bound < goal)
         self._closed = [entry for entry in entries if entry.bound >= goal]
-        while not self.is_closed and may_go_on(self.work):
+        while self._queue and may_go_on(self.work):
             with doing(f"proved {self.bound:.6g} m/s"):
                 self._examine_some(may_go_on)
 
     def _examine_some(self, may_go_on: Callable[[float], bool]) -> None:
         for _ in range(_BOXES_PER_REPORT):
-            if self.is_closed or not may_go_on(self.work):
+            if not self._queue or not may_go_on(self.work):
                 return
             checkpoint()
             entry = heapq.heappop(self._queue)
@@ -220,7 +221,7 @@ class BranchAndBound:
                 halves = box.halved(interval)
         if self._zone is not None:
             depths = self._zone.depths(relaxed.points, relaxed.impulses)
-            if depths.max() > max(spread, _SHALLOW):
+            if depths.max() > max(_SPREAD_LIKE_A_DEPTH * spread, _SHALLOW):
                 return [replace(box, patches=patches) for patches in narrowed(box.patches, depths)]
         if not halves and not relaxed.is_exact:
             return [box]

@@ -160,7 +160,9 @@ class Prover:
             paths = ConvexPaths(self._families, problem, self._states) if self._families else None
             zone = None
             if with_zone and self._keep_out is not None:
-                zone = Zone(self._states, np.array(semi_axes_of(self._keep_out.stated)))
+                semi_axes = np.array(semi_axes_of(self._keep_out.stated))
+                tolerance = (self._keep_out.tolerance or 0.0) / semi_axes.min()  # A plan may enter by so much.
+                zone = Zone(self._states, (1 - tolerance) * semi_axes)
             weights = self._stated.weights or (1.0,) * (count or 1)
             if count is None:
                 weights = (min(weights),) * 2
