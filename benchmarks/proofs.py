@@ -1,6 +1,5 @@
 """Proofs for the 1,000 seeded problems, each with a count, against plans that are found without branch and bound."""
 
-import itertools
 import time
 import warnings
 from collections import Counter
@@ -11,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import ocp
-from benchmarks import constrained_problems, random_problems
+from benchmarks import random_problems
 from benchmarks.timing import percentiles
 
 _COUNTS = (2, 3, 4, 5)
@@ -56,26 +55,28 @@ def _try(seed: int) -> _Outcome:
     return _Outcome(seed, None, 100 * plan.proof.gap, 100 * any_count_gap, over_the_rival, taken)
 
 
-def _keep_out_problem(seed: int) -> ocp.Problem | None:
-    """A problem of the constrained campaign, if its one constraint is a keep-out sphere."""
-    with warnings.catch_warnings(action="ignore", category=ocp.OcpWarning):
-        problem = constrained_problems.draw(seed).problem
-    is_one_sphere = [type(constraint) for constraint in problem.constraints] == [ocp.KeepOut]
-    return problem if is_one_sphere else None
+def _keep_out_problem(seed: int) -> ocp.Problem:
+    """A hop from behind the chief to ahead of it, round a sphere that takes up most of the room between."""
+    rng = np.random.default_rng([5, seed])
+    e = rng.uniform(0, 0.7)
+    chief = ocp.Orbit(a_km=7200 / (1 - e), e=e, i_deg=rng.uniform(20, 100), true_anomaly_deg=rng.uniform(0, 360))
+    positions = rng.normal(0, 50, (2, 3)) + [[0, -500, 0], [0, 500, 0]]
+    start, target = (ocp.RelativeState(position_m=position, velocity_m_s=[0, 0, 0]) for position in positions)
+    sphere = ocp.KeepOut(radius_m=rng.uniform(0.6, 0.9) * np.linalg.norm(positions, axis=1).min())
+    return ocp.Problem(chief, start, target, window=ocp.Window(orbits=rng.uniform(0.8, 2)), constraints=[sphere])
 
 
-def _keep_out_gaps(problem: ocp.Problem) -> tuple[float, float]:
+def _keep_out_gaps(seed: int) -> tuple[float, float]:
     with warnings.catch_warnings(action="ignore", category=ocp.OcpWarning):
-        plan = problem.solve(prove=True, time_limit_s=_KEEP_OUT_LIMIT_S)
+        plan = _keep_out_problem(seed).solve(prove=True, time_limit_s=_KEEP_OUT_LIMIT_S)
     return 100 * (plan.gap or np.nan), np.nan if plan.proof is None else 100 * plan.proof.gap
 
 
 def run(count: int = 1000) -> str:
     """The share that is proved, the gaps, and every proof that a plan beats."""
-    keep_outs = itertools.islice(filter(None, map(_keep_out_problem, itertools.count(0, 2))), _KEEP_OUTS)
     with ProcessPoolExecutor() as pool:
         outcomes = list(pool.map(_try, range(count), chunksize=5))
-        without_the_sphere, with_the_sphere = zip(*pool.map(_keep_out_gaps, keep_outs))
+        without_the_sphere, with_the_sphere = zip(*pool.map(_keep_out_gaps, range(_KEEP_OUTS)))
     reasons = Counter(outcome.reason for outcome in outcomes)
     false = [outcome for outcome in outcomes if outcome.over_the_rival > _FALSE]
     columns = {
