@@ -11,7 +11,7 @@ demo: $(VENV)/.run
 	@$(BIN)/ocp example heo_real_forces > out/demo/real.toml
 	@printf "\n1. The paper's own two-burn case, with the proof that no two burns do better\n\n"
 	$(BIN)/ocp solve out/demo/two_burns.toml --out out/demo/two_burns
-	@printf "\n2. The same transfer in one orbit, with any number of burns\n\n"
+	@printf "\n2. A like transfer with its target one orbit on, and any number of burns\n\n"
 	$(BIN)/ocp solve out/demo/paper.toml --out out/demo/j2
 	@printf "\n3. What each further burn buys\n\n"
 	$(BIN)/ocp compare out/demo/paper.toml --impulses 2-6 --out out/demo/counts

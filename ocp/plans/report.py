@@ -78,6 +78,8 @@ def _proof_line(plan: Record) -> str:
     if proof is None:
         return f"none: {plan.proof_note}"
     gap = "" if proof.gap > _TELLING_GAP else f", gap {proof.gap:+.3%}"
+    if proof.gap < 0:
+        gap += ", which is the linear model's error"
     return f"no plan costs under {proof.lower_bound:.6g} m/s{gap} ({proof.note})"
 
 

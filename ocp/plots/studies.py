@@ -42,7 +42,7 @@ def plot_comparison(
             panel.plot(best, plans[best].cost, "o", color=RED, markersize=13, markerfacecolor="none", label=label)
         panel.set_xticks(counts, [str(count) if count in plans else f"{count}\nno plan" for count in counts])
         panel.set_xlim(counts[0] - 0.4, counts[-1] + 0.4)
-        legend_below(figure, panel)
+        legend_below(figure, panel, columns=2)
     return figure
 
 

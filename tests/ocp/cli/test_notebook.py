@@ -34,5 +34,5 @@ def test_the_tutorial_runs_and_shows_what_it_says(tmp_path, monkeypatch):
     notebook.cells.append(nbformat.v4.new_code_cell(f"{claims} < 100 < held.replay(**real).miss.position_m"))
     NotebookClient(notebook, timeout=200, resources={"metadata": {"path": str(tmp_path)}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert [sum(kind in each.get("data", ()) for each in outputs) for kind in ("text/html", "image/png")] == [4, 2]
+    assert [sum(kind in each.get("data", ()) for each in outputs) for kind in ("text/html", "image/png")] == [5, 2]
     assert (tmp_path / "out/tutorial/deputy-1.oem").is_file()
