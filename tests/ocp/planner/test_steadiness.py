@@ -2,6 +2,7 @@
 
 from itertools import pairwise
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -77,3 +78,15 @@ def test_one_more_burn_never_costs_more(seed):
 def test_one_constraint_fewer_never_costs_more(seed, count):
     free = solved(drawn(seed, constrained=False), count)
     assert free.cost <= (1 + CLOSE) * solved(drawn(seed), count).cost
+
+
+def test_the_search_goes_on_when_a_candidate_beats_the_any_count_optimum():
+    """The loop ends 7% high on this curved target, and the first candidate under that is still 2.4% dear."""
+    chief = ocp.Orbit(a_km=46837, e=0.84, i_deg=35.9, argp_deg=151, true_anomaly_deg=34)
+
+    def on_a_sphere(trajectory):
+        return ca.norm_2(trajectory.state().position_m) - 260
+
+    problem = ocp.Problem(chief, at_rest(-142, -1200, 70.6), on_a_sphere, window=ocp.Window(orbits=0.60612))
+    best_known_m_s = 0.1774
+    assert solved(problem, 2).cost < 1.01 * best_known_m_s
