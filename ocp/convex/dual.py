@@ -10,11 +10,37 @@ The multiplier of the cone at place k is the impulse there, and that of a price 
 import numpy as np
 
 from models.formula import Array
-from ocp.convex.clarabel_program import SECOND_ORDER_ROWS, ConeProgram
+from ocp.convex.clarabel_program import SECOND_ORDER_ROWS, ConeProgram, Solution
 from ocp.convex.step import EQUALITY_PRICE, INEQUALITY_PRICE, Outcome
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import IMPULSE, SIZE
 from ocp.flights.grid import Places
+
+
+class PrimerLimits:
+    """The rows |B_k' y| <= W_k of a dual program. `effects` holds B by place, axis and multiplier."""
+
+    def __init__(
+        self, program: ConeProgram, multipliers: Array, effects: Array, weights: Array, by_components: bool
+    ) -> None:
+        self._by_components = by_components
+        places, axes, _ = effects.shape
+        if by_components:  # The dual of the sum of components is the largest component, of either sign.
+            self._rows = program.rows("non_negative", np.tile(weights.repeat(axes), 2)).reshape(2, places, axes)
+            program.add(self._rows[..., None], multipliers, np.array([-effects, effects]))
+        else:
+            constants = np.zeros((places, SECOND_ORDER_ROWS))
+            constants[:, 0] = weights
+            self._rows = program.rows("second_order", constants.ravel()).reshape(constants.shape)[:, 1:]
+            program.add(self._rows[..., None], multipliers, effects)
+
+    def impulses(self, solution: Solution) -> Array:
+        """The impulse at each place, which is the multiplier of its rows."""
+        multipliers = solution.multipliers[self._rows]
+        if self._by_components:
+            positive, negative = multipliers
+            return positive - negative
+        return -multipliers
 
 
 def has_only_impulses_to_choose(linear: Linearisation) -> bool:
@@ -36,19 +62,11 @@ def dual_step(linear: Linearisation, places: Places, influence: Array, price: fl
     program.add(under_price, multipliers, -1 / prices)
     program.add(above_least, multipliers, np.where(equal, 1 / prices, 1.0))
 
-    if linear.task.by_components:  # The dual of the sum of components is the largest component.
-        rows = program.rows("non_negative", np.ones(6 * len(places))).reshape(2, len(places), 3)
-        program.add(rows[..., None], multipliers, np.array([-effects, effects]))
-    else:
-        constants = np.zeros((len(places), SECOND_ORDER_ROWS))
-        constants[:, 0] = 1
-        rows = program.rows("second_order", constants.ravel()).reshape(constants.shape)[:, 1:]
-        program.add(rows[..., None], multipliers, effects)
+    primer_limits = PrimerLimits(program, multipliers, effects, np.ones(len(places)), linear.task.by_components)
     solution = program.solve()
 
-    impulses = solution.multipliers[rows]
     changes = np.zeros((len(places), SIZE))
-    changes[:, IMPULSE] = linear.speed * (impulses[0] - impulses[1] if linear.task.by_components else -impulses)
+    changes[:, IMPULSE] = linear.speed * primer_limits.impulses(solution)
     slacks = np.maximum(solution.multipliers[under_price], np.where(equal, solution.multipliers[above_least], 0))
     found = solution.values[multipliers]
     return Outcome(

@@ -119,3 +119,8 @@ def rules_of(task: Task, member: int) -> tuple[Rules, dict[str, str]]:
                 sources[field] = part.name
         rules = tightened
     return rules, sources
+
+
+def is_sum_of_sizes(fuel: Fuel | None) -> bool:
+    """Whether a cost is the delta-v, by norms or by components, so that the primer bounds it."""
+    return fuel in ("norms", "components")

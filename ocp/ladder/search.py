@@ -10,7 +10,7 @@ from ocp.convex.race import will_do_in_a_hurry
 from ocp.convex.relaxation import Relaxation, parts_of
 from ocp.convex.routes import routes_from, routes_of
 from ocp.convex.survey import Survey
-from ocp.evaluation.recognition import Fuel, any_trace
+from ocp.evaluation.recognition import Fuel, any_trace, is_sum_of_sizes
 from ocp.flights.burns import Burns
 from ocp.ladder.moves import Moves
 from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged
@@ -54,7 +54,7 @@ class Search:
         self.tuning = relaxation.tuning
         self.survey = Survey(relaxation)
         self.fuel = fuel
-        self.is_on_fuel = fuel in ("norms", "components")
+        self.is_on_fuel = is_sum_of_sizes(fuel)
         self.moves = Moves(task.on_fuel() if self.is_on_fuel else task, self.tuning)
         above = _for_any_count(self.moves.task, rule_names)
         self._above = self.moves if parts_of(above) == parts_of(self.moves.task) else Moves(above, self.tuning)

@@ -22,6 +22,7 @@ from ocp.statement.task import Task
 
 _RAISED_FROM = 2  # The best candidates of the rung below that get a further burn
 _ALONG_AN_ARC = 0.03  # Share. Many burns that come this near the least cost will not be beaten by few.
+_CLEARLY = 2.0  # Times what a burn is worth: what a further one must save
 _NEARER = 0.9  # Of a shortfall: what a further burn must bring it down to
 _IDLE_THRUST = 1e-3  # Of the greatest impulse of continuous thrust
 _FIRING_IN_GAPS = 0.9  # The length of the pieces that continuous thrust is cut into
@@ -110,7 +111,7 @@ def from_continuous_thrust(rung: Rung) -> list[Candidate]:
 
 
 def from_branch_and_bound(rung: Rung) -> list[Candidate]:
-    """The best firing points on the tables. If they are proved to be, no other source is asked."""
+    """The best firing points on the tables. If the search proves them the best, no other source is asked."""
     tuning = rung.search.tuning
     weights = rung.task.weights
     has_few_burns = rung.count == len(weights) if weights else rung.count <= tuning.most_proved
@@ -182,7 +183,7 @@ def from_spare_room(rung: Rung) -> list[Candidate]:
 
 def _is_clearly_better(higher: Candidate, lower: Candidate, search: Search) -> bool:
     if lower.is_correctable:
-        return least_estimate([higher]) < raised_by(-2 * search.tuning.worth_a_burn, lower.estimate)
+        return least_estimate([higher]) < raised_by(-_CLEARLY * search.tuning.worth_a_burn, lower.estimate)
     return higher.is_correctable or higher.shortfall < _NEARER * lower.shortfall
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from ocp import history
 from ocp.convex.bound import lower_bound
+from ocp.convex.candidate import raised_by
 from ocp.convex.clarabel_program import ConeError
 from ocp.convex.relaxation import parts_of
 from ocp.convex.tables import optimum
 from ocp.planner.model import TOO_LARGE_FOR_THE_MODEL, Model
 
-_CONTRADICTED = 1.01  # Times the fuel of a plan. A higher bound shows that the linear model does not hold.
+_CONTRADICTED = 0.01  # Share. A bound this far above the fuel of a plan shows that the linear model does not hold.
 _NO_FUEL_M_S = 1e-12
 _TIGHT = 0.995  # Of the convex optimum. A lower bound than this is worth one more cone program.
 
@@ -22,9 +23,13 @@ class Bound:
     value: float | None
     note: str
 
+    def stands(self, cost: float, allowance: float) -> bool:
+        """Whether there is a bound, and it is no more than the share `allowance` above the cost of a plan."""
+        return self.value is not None and self.value <= raised_by(allowance, cost) + _NO_FUEL_M_S
+
     def under(self, fuel: float) -> "Bound":
         """The bound, unless burns that are known to serve show that the linear model does not hold."""
-        if self.value is not None and self.value > _CONTRADICTED * fuel + _NO_FUEL_M_S:
+        if self.value is not None and not self.stands(fuel, _CONTRADICTED):
             return TOO_LARGE
         return self
 
@@ -34,7 +39,7 @@ NO_TIME = Bound(None, "time ran out")
 
 
 def _why_none(model: Model) -> str | None:
-    if model.fuel in ("norms", "components"):
+    if model.is_on_fuel:
         if model.task.at_last_burn:
             return "the target moves with the last burn, which is not convex"
         if len(set(model.task.weights or ())) > 1:

@@ -12,7 +12,7 @@ from models.formula import cached
 from models.truth.integrator import FlightError
 from ocp.convex.relaxation import Relaxation
 from ocp.convex.thrust import within_thrust
-from ocp.evaluation.recognition import fuel_of, rules_of
+from ocp.evaluation.recognition import fuel_of, is_sum_of_sizes, rules_of
 from ocp.flights.burns import Burns
 from ocp.flights.extremes import missing_altitude_limit
 from ocp.flights.truth import TruthFlight
@@ -24,6 +24,7 @@ from ocp.statement.task import Task
 from ocp.tuning import Tuning
 
 TOO_LARGE_FOR_THE_MODEL = "the manoeuvre is too large for the linear model"
+_UNDERGROUND_M = -1.0  # The lowest altitude that stands for a flight which hit the ground
 _ALONG_TRACK = 1  # Among the RTN axes
 
 
@@ -44,6 +45,7 @@ class Model:
             self.rule_sources.append(sources)
         fuels = {fuel_of(stated, index) for index in range(len(members))}
         self.fuel = fuels.pop() if len(fuels) == 1 else None
+        self.is_on_fuel = is_sum_of_sizes(self.fuel)
         self.task = replace(stated, members=tuple(members), by_components=self.fuel == "components")
         self.unlimited = Relaxation(self.task, tuning)  # Without the limit of a thruster
         self._provers: dict[bool, Prover] = {}
@@ -77,7 +79,7 @@ class Model:
     def why_no_bound(self) -> str | None:
         """Why the relaxation says nothing about the cost, at any count. None if it does."""
         task = self.task
-        if self.fuel not in ("norms", "components"):
+        if not self.is_on_fuel:
             cost = task.members[0].cost
             return f"the cost, {cost and cost.name}, is not a sum of the burns' sizes"
         if len(self.search.survey.alternatives) > 1:
@@ -112,7 +114,7 @@ class Model:
 
         A `flight` of None is one that hit the ground. Without `learn`, the model takes no drift from the flight.
         """
-        lowest = [-1.0] * len(self.stated.members) if flight is None else flight.lowest_altitudes
+        lowest = [_UNDERGROUND_M] * len(self.stated.members) if flight is None else flight.lowest_altitudes
         task = with_altitude_limit(self.stated, lowest)
         if task is not None:
             return Model(task, self.tuning)

@@ -22,13 +22,12 @@ from ocp.text import counted
 
 NOT_ASKED = Bound(None, "it was not asked for")
 CONTRADICTED = Bound(None, "the plan costs less than the linear model allows, so that model does not hold here")
-_NO_FUEL_M_S = 1e-12
 
 
 def _can_search(model: Model, request: Request) -> bool:
     if request.count is None or len(model.task.members) > 1 or model.why_no_proof is not None:
         return False
-    return model.prover(request.refine).obstacle(request.effort(model.tuning, to_the_limit=False)) is None
+    return model.prover(request.refine).why_no_search(request.effort(model.tuning, to_the_limit=False)) is None
 
 
 def proving(model: Model, request: Request) -> Proving | None:
@@ -48,11 +47,6 @@ def shown_too_few(model: Model, request: Request) -> float | None:
     search = model.prover(request.refine).search(request.count)
     search.run(math.inf, request.effort(model.tuning, to_the_limit=True).allows)
     return search.bound if search.is_out_of_reach else None
-
-
-def stands(proof: Bound, cost: float, allowance: float) -> bool:
-    """Whether there is a bound, and a plan that holds at some cost leaves it true to within a share."""
-    return proof.value is not None and proof.value <= raised_by(allowance, cost) + _NO_FUEL_M_S
 
 
 def proof_of(result: Result, any_count: Bound, model: Model, alone: Sequence[Model], request: Request) -> Bound:
@@ -80,13 +74,13 @@ def _best_bound(result: Result, any_count: Bound, model: Model, alone: Sequence[
     bounds = []
     if any_count.value is not None and not (task.worst and len(alone) > 1):
         for_any_count = Bound(any_count.value * min(task.weights or [1.0]), any_count.note)
-        if stands(for_any_count, cost, tuning.false_proof):
+        if for_any_count.stands(cost, tuning.false_proof):
             bounds.append(for_any_count)
     is_proved = any(cost <= raised_by(tuning.already_proved, bound.value or 0.0) for bound in bounds)
     if not is_proved and (not bounds or _search_could_add(model, request)):
         bounds.append(_by_search(result, model, alone, request))
 
-    standing = [bound for bound in bounds if bound.value and stands(bound, cost, tuning.false_proof)]
+    standing = [bound for bound in bounds if bound.value and bound.stands(cost, tuning.false_proof)]
     if standing:
         return max(standing, key=lambda bound: bound.value or 0.0)
     if bounds[-1].value is None:
@@ -96,7 +90,7 @@ def _best_bound(result: Result, any_count: Bound, model: Model, alone: Sequence[
 
 def _is_free_of_fuel(result: Result, model: Model) -> bool:
     """Whether fuel is the cost, and a result makes no burn."""
-    return model.fuel in ("norms", "components") and not len(result.final.burns)
+    return model.is_on_fuel and not len(result.final.burns)
 
 
 def _search_could_add(model: Model, request: Request) -> bool:
@@ -105,7 +99,10 @@ def _search_could_add(model: Model, request: Request) -> bool:
 
 
 def _count_to_prove(model: Model, request: Request) -> int | None:
-    """None stands for any number. So many burns gain too little by the fixed work, unless their weights differ."""
+    """The count for branch and bound, or None for any number.
+
+    With many burns and no weights, the fixed work would hardly raise the bound, so it is spent only on request.
+    """
     if request.count is None or request.prove or model.task.weights:
         return request.count
     return request.count if request.count <= model.tuning.most_proved else None
@@ -121,7 +118,7 @@ def _by_search(result: Result, model: Model, alone: Sequence[Model], request: Re
     is_closed = True
     for member, own in enumerate(alone):
         prover = own.prover(request.refine)
-        reason = prover.obstacle(effort)
+        reason = prover.why_no_search(effort)
         if reason is not None:
             return Bound(None, reason)
         burns = result.final.burns.of_member(member)

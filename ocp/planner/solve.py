@@ -147,7 +147,7 @@ class Solver:
                 return math.inf
 
         has_free_starts = any(member.free_start for member in task.members)
-        is_on_fuel = all(model.fuel in ("norms", "components") for model in models)
+        is_on_fuel = all(model.is_on_fuel for model in models)
         is_bounded = is_on_fuel and not has_free_starts and not task.reference.around.is_perturbed
         price = min(task.weights or [1.0]) if is_bounded else None
         slots = assign(bounds, price, relax, cost, task.worst, TUNING.tie)

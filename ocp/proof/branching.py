@@ -8,6 +8,7 @@ stops. The *goal* is a little under the cost of the best plan known. While a bou
 3. gather those burns into the count, and try them as a plan;
 4. halve the interval in which gathering moved them most, or narrow a patch if they go through a keep-out zone.
 
+An interval's *spread* is the share of the delta-v that gathering moves, times the radians that it moves.
 A box's bound meets its best plan as the square of its width, so a few hundred boxes are usually enough.
 """
 
@@ -36,9 +37,8 @@ DEAREST = 100.0  # Times the bound for any count. No plan is looked for beyond t
 _BOXES_LIKE_A_PROGRAM = 5  # In the time that they take
 _BOXES_PER_REPORT = 500
 _WIDTH_SPREAD = 1e-6  # For each cell. Where no burns are spread out, the widest interval is halved.
-_GATHERED = (
-    0.01  # In shares times radians. With less spread, a parent's burns are too near a plan to say where to halve.
-)
+_GATHERED = 0.01  # A spread. With less, a parent's burns are too near a plan to say where to halve.
+_NO_COST = 1e-6  # Share. It keeps a divisor from being zero.
 _SPREAD_PRICE = 3e-3  # Per radian. Boxes whose burns are nearly a plan go first, so that a good one is found early.
 _SPREAD_LIKE_A_DEPTH = 0.1  # Going through a keep-out zone saves more than spreading burns does.
 _SHALLOW = 1e-3  # Of a keep-out zone's size
@@ -149,7 +149,7 @@ class BranchAndBound:
         """The module's four steps."""
         if bound < self._goal:
             bound = max(bound, self._duals.bound(box.prices, box.last))
-        if bound < self._goal and not (relaxed is not None and self._still_serves(relaxed, box)):
+        if bound < self._goal and (relaxed is None or not self._still_serves(relaxed, box)):
             relaxed = self._relax(box, relaxed)
             bound = max(bound, relaxed.bound)
             if bound < self._goal:
@@ -203,7 +203,7 @@ class BranchAndBound:
                 _, spreads[interval] = self._gathered(relaxed, interval, box.weights_in(interval).count(price))
         if self._problem.moving_end:
             values = relaxed.dual.values(self._problem.hull(box.last).needs)
-            spreads[box.last] += np.ptp(values) / max(relaxed.cost, np.ptp(values), _WIDTH_SPREAD)
+            spreads[box.last] += np.ptp(values) / max(relaxed.cost, np.ptp(values), _NO_COST)
         return spreads
 
     def _children(self, box: Box, relaxed: Relaxed, spreads: dict[Interval, float]) -> list[Box]:

@@ -15,7 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.formula import Array
-from ocp.convex.clarabel_program import SECOND_ORDER_ROWS, ConeProgram
+from ocp.convex.clarabel_program import ConeProgram
+from ocp.convex.dual import PrimerLimits
 from ocp.proof.cells import Interval
 from ocp.proof.linear_problem import LinearProblem, Points
 from ocp.proof.walls import Walls
@@ -51,7 +52,7 @@ class Dual:
 def best_dual(problem: LinearProblem, points: Points, weights: Array, needs: Array, walls: Walls) -> tuple[Dual, Array]:
     """The best dual for burns at some points and the cheapest mean of some `needs`; and those burns' impulses.
 
-    An impulse is the multiplier of its point's cone. Raises `ConeError`.
+    Raises `ConeError`.
     """
     effects = np.concatenate((points.effects, walls.effects(points)), axis=2)
     is_signed = np.append(~problem.equal, np.ones(len(walls), dtype=bool))
@@ -71,14 +72,7 @@ def best_dual(problem: LinearProblem, points: Points, weights: Array, needs: Arr
     program.add(under_price, multipliers, -1 / _HIGHEST_MULTIPLIER)
     program.add(above_least, multipliers, np.where(is_signed, 1.0, 1 / _HIGHEST_MULTIPLIER))
 
-    if problem.by_components:  # The dual of the sum of components is the largest component.
-        rows = program.rows("non_negative", np.tile(weights.repeat(3), 2)).reshape(2, len(points), 3)
-        program.add(rows[..., None], multipliers, np.array([-effects, effects]))
-    else:
-        constants = np.zeros((len(points), SECOND_ORDER_ROWS))
-        constants[:, 0] = weights
-        rows = program.rows("second_order", constants.ravel()).reshape(constants.shape)[:, 1:]
-        program.add(rows[..., None], multipliers, effects)
+    primer_limits = PrimerLimits(program, multipliers, effects, weights, problem.by_components)
     solution = program.solve()
 
     found = solution.values[multipliers]
@@ -86,8 +80,7 @@ def best_dual(problem: LinearProblem, points: Points, weights: Array, needs: Arr
     on_rows, on_walls = np.split(found, [len(problem.equal)])
     is_binding = on_walls > _BINDING
     dual = Dual(on_rows, walls.take(is_binding), on_walls[is_binding])
-    impulses = solution.multipliers[rows]
-    return dual, impulses[0] - impulses[1] if problem.by_components else -impulses
+    return dual, primer_limits.impulses(solution)
 
 
 class KnownDuals:

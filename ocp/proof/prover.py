@@ -96,7 +96,7 @@ class Prover:
         constraints = [part for part in parts_of(self._stated) if part.role == "constraint" and part.imposed]
         return {part.name for part in constraints if part not in covered and part.name not in self._rule_names}
 
-    def obstacle(self, effort: Effort) -> str | None:
+    def why_no_search(self, effort: Effort) -> str | None:
         """Why there can be no search, if there cannot."""
         task = self._stated
         if not task.members[0].rules.intervals:

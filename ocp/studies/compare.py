@@ -13,7 +13,7 @@ from ocp.files.plan_file import failure_to_dict, plan_to_dict
 from ocp.files.writing import PathLike
 from ocp.layout import Columns, Section, Shown
 from ocp.planner.bound import Bound
-from ocp.planner.proof import CONTRADICTED, stands
+from ocp.planner.proof import CONTRADICTED
 from ocp.planner.solve import Solver, warn_of_ipopt_limit, working
 from ocp.plans.record import Record, with_proof
 from ocp.plans.replay import AnyPlan
@@ -151,7 +151,7 @@ def _standing_in(cheaper: AnyPlan, found: AnyPlan | None, problem: Statement) ->
     if found is None:
         return with_proof(plan, None, "the plan is that of a smaller count")
     proof = Bound(None if found.proof is None else found.proof.lower_bound, found.proof_note)
-    if proof.value is not None and not stands(proof, plan.cost, TUNING.false_proof):
+    if proof.value is not None and not proof.stands(plan.cost, TUNING.false_proof):
         proof = CONTRADICTED
     return with_proof(plan, proof.value, proof.note)
 
