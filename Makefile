@@ -7,14 +7,14 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.run
 	@mkdir -p out/demo
 	@$(BIN)/ocp example paper > out/demo/two_burns.toml
-	@$(BIN)/ocp example heo_grow_and_turn > out/demo/paper.toml
+	@$(BIN)/ocp example heo_grow_and_turn > out/demo/heo.toml
 	@$(BIN)/ocp example heo_real_forces > out/demo/real.toml
 	@printf "\n1. The paper's own two-burn case, with the proof that no two burns do better\n\n"
 	$(BIN)/ocp solve out/demo/two_burns.toml --out out/demo/two_burns
 	@printf "\n2. A like transfer with its target one orbit on, and any number of burns\n\n"
-	$(BIN)/ocp solve out/demo/paper.toml --out out/demo/j2
+	$(BIN)/ocp solve out/demo/heo.toml --out out/demo/j2
 	@printf "\n3. What each further burn buys\n\n"
-	$(BIN)/ocp compare out/demo/paper.toml --impulses 2-6 --out out/demo/counts
+	$(BIN)/ocp compare out/demo/heo.toml --impulses 2-6 --out out/demo/counts
 	@printf "\n4. That plan misses under real forces\n\n"
 	$(BIN)/ocp replay out/demo/j2/plan.json --environment out/demo/real.toml --epoch 2026-05-17 > out/demo/replay.txt
 	@sed -n '/^arrival/p; /^force/,$$p' out/demo/replay.txt

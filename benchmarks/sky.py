@@ -1,6 +1,5 @@
-"""The real environment: 200 seeded problems that SciPy flies again, and speed beside J2 and beside brahe."""
+"""The real environment: seeded problems that SciPy flies again, and speed beside J2 and beside brahe."""
 
-import datetime
 import time
 import warnings
 from collections.abc import Iterator
@@ -12,43 +11,8 @@ import numpy as np
 import ocp
 from benchmarks.ipopt_share import share_of_successes, word_of
 from benchmarks.sky_judge import Judge
+from benchmarks.sky_problems import HARD, ORDINARY, draw_any
 from benchmarks.timing import Row, percentiles, ratio_row, report, side_by_side
-
-_AIR = {"density_kg_m3": 6.967e-13, "altitude_km": 500, "scale_height_km": 63.822}
-
-
-def draw(seed: int) -> ocp.Problem:
-    """Low, geostationary or highly eccentric in turn. Three in four have a thruster."""
-    rng, kind = np.random.default_rng([11, seed]), seed % 3
-    e = rng.uniform(*[(0, 0.01), (0, 5e-4), (0.6, 0.9)][kind])
-    a_km = [rng.uniform(6850, 7500), 42164, rng.uniform(7000, 12_000) / (1 - e)][kind]
-    epoch = datetime.datetime(2020, 1, 1) + datetime.timedelta(minutes=int(rng.integers(5_000_000)))
-    angles: dict[str, Any] = dict(zip(("raan_deg", "argp_deg", "true_anomaly_deg"), rng.uniform(0, 360, 3)))
-    chief = ocp.Orbit(a_km=a_km, e=e, i_deg=rng.uniform(0, 0.2 if kind == 1 else 180), epoch=epoch, **angles)
-    size = 10 ** rng.uniform(2, 4 if kind else 3.3)
-    ends = [ocp.RelativeElements(roe_m=size * rng.uniform(-1, 1, 6) * [0.02, 1, 1, 1, 1, 1]) for _ in range(2)]
-    crafts: list[dict[str, Any]] = [
-        dict(zip(("mass_kg", "radiation_area_m2", "drag_area_m2"), rng.uniform([50, 0.5, 0.5], [500, 5, 5])))
-        for _ in range(2)
-    ]
-    if seed % 4:
-        speed = (398600.0 / a_km**3) ** 0.5
-        thrust = crafts[1]["mass_kg"] * size * speed**2 * 10 ** rng.uniform(0.2, 2.5)  # Burns of up to about a radian
-        crafts[1] |= {
-            "thrust_n": thrust,
-            "isp_s": rng.uniform(60, 3000),
-            "attitude": str(rng.choice(["rtn", "inertial"])),
-        }
-    return ocp.Problem(
-        chief,
-        *ends,
-        window=ocp.Window(orbits=rng.uniform(1, 2.5)),
-        environment=ocp.Environment(
-            gravity_degree=int(rng.choice([2, 4, 8, 12])), sun=True, moon=True, atmosphere=_AIR
-        ),
-        chief_spacecraft=ocp.Spacecraft(**crafts[0]),
-        spacecraft=ocp.Spacecraft(**crafts[1]),
-    )
 
 
 def firings_fit(plan: ocp.Plan) -> bool:
@@ -59,22 +23,23 @@ def firings_fit(plan: ocp.Plan) -> bool:
 
 def attempt(seed: int) -> tuple[str, list[float], str | None]:
     """What went wrong, if anything; the miss in mm, the gap in percent, the burns and the time; and IPOPT's word."""
-    problem, begin = draw(seed), time.perf_counter()
+    problem, pulse = draw_any(seed)
+    begin = time.perf_counter()
     try:
         with warnings.catch_warnings(action="ignore", category=ocp.OcpWarning):
             plan = problem.solve()
-    except ocp.NoPlanError as error:
+    except (ocp.NoPlanError, ocp.InputError) as error:
         return str(error), [np.nan] * 4, None
     taken = time.perf_counter() - begin
     if plan.status != "solved":
         return plan.message, [np.nan] * 4, None
     reached = plan.replay().relative_states(plan.final_time_s)[:3]
-    miss = float(np.linalg.norm(Judge(plan.to_dict()).arrival()[0] - reached)) + plan.miss.position_m
+    miss = float(np.linalg.norm(Judge(plan.to_dict(), pulse).arrival()[0] - reached)) + plan.miss.position_m
     fault = f"wrongly solved: miss {miss:.3g} m" if miss > 0.01 or not firings_fit(plan) else ""
     return fault, [1e3 * miss, np.nan if plan.gap is None else 100 * plan.gap, len(plan.burns), taken], word_of(plan)
 
 
-def run_campaign(count: int = 200) -> str:
+def run_campaign(count: int = ORDINARY + HARD) -> str:
     """The distributions, and every fault."""
     with ProcessPoolExecutor() as pool:
         faults, values, words = zip(*pool.map(attempt, range(count)))

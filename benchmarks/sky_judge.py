@@ -6,18 +6,47 @@ Frames, forces and constants follow tests/data/sky_propagation.json. The epoch m
 import datetime
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import erfa
 import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.interpolate import make_interp_spline
+from scipy.optimize import brentq
 from scipy.special import sph_legendre_p_all
 
 Array = Any
 _MU, _RADIUS, _SPHERE, _AU = 3.986004415e14, 6378136.3, 6378137.0, 149597870700.0
 _ROWS = np.loadtxt(Path(__file__).parent.parent / "models" / "truth" / "egm2008.csv", delimiter=",")
+
+# Height in km, and density: Vallado, Fundamentals of Astrodynamics and Applications, table 8-4
+_AIR = {
+    120: 2.438e-8, 130: 8.484e-9, 140: 3.845e-9, 150: 2.070e-9, 180: 5.464e-10, 200: 2.789e-10, 250: 7.248e-11,
+    300: 2.418e-11, 350: 9.518e-12, 400: 3.725e-12, 450: 1.585e-12, 500: 6.967e-13, 600: 1.454e-13, 700: 3.614e-14,
+    800: 1.170e-14, 900: 5.245e-15, 1000: 3.019e-15,
+}  # fmt: skip
+_HEIGHTS_KM = np.array(list(_AIR), dtype=float)
+_LOG_DENSITIES = np.log(list(_AIR.values()))
+_TOP_SCALE_HEIGHT_KM = 268.0
+_ROUGH = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-8}
+_TIGHT = {"method": "DOP853", "rtol": 3e-14, "atol": 1e-11}
+
+
+class Pulse(NamedTuple):
+    """A user's force on the chief or on the deputy, which is smooth between the times in `corners_s`."""
+
+    on_chief: bool
+    acceleration: Callable[[float], Array]
+    corners_s: list[float]
+
+
+def _density(height_km: float, air: dict[str, float] | None) -> float:
+    if air is not None:
+        return air["density_kg_m3"] * math.exp((air["altitude_km"] - height_km) / air["scale_height_km"])
+    above_km = max(height_km - _HEIGHTS_KM[-1], 0)
+    return math.exp(np.interp(height_km, _HEIGHTS_KM, _LOG_DENSITIES) - above_km / _TOP_SCALE_HEIGHT_KM)
 
 
 def _norm(vector: Array) -> float:
@@ -39,14 +68,19 @@ def _lit(a: float, b: float, c: float) -> float:
     if abs(c - b) >= a:
         return float(c > b)
     x = (c * c + a * a - b * b) / (2 * c)
-    lens = a * a * math.acos(x / a) + b * b * math.acos(min((c - x) / b, 1)) - c * math.sqrt(max(a * a - x * x, 0))
+    lens = (
+        a * a * math.acos(min(max(x / a, -1), 1))
+        + b * b * math.acos(min((c - x) / b, 1))
+        - c * math.sqrt(max(a * a - x * x, 0))
+    )
     return 1 - lens / (math.pi * a * a)
 
 
 class Judge:
-    """For the content of a plan file whose environment states its degree, and its atmosphere if there is drag."""
+    """For the content of a plan file whose environment states its degree."""
 
-    def __init__(self, saved: dict[str, Any]) -> None:
+    def __init__(self, saved: dict[str, Any], pulse: Pulse | None = None) -> None:
+        self._pulse = pulse
         self._saved, self._sky, self._end = saved, saved["scenario"]["environment"], saved["final_time_s"]
         epoch = datetime.datetime.fromisoformat(saved["scenario"]["chief"]["epoch"])
         utc, times = (epoch - datetime.datetime(2000, 1, 1, 12)).total_seconds(), np.arange(-2e4, self._end + 2e4, 3e3)
@@ -91,10 +125,12 @@ class Judge:
                 away = position - sun
                 pull += _lit(*_discs(position, sun)) * 4.56e-6 * _AU**2 * area / y[6] * away / _norm(away) ** 3
             if area := craft.get("drag_area_m2"):
-                air, level = self._sky["atmosphere"], equator @ position
+                level = equator @ position
                 wind = y[3:6] - spin * np.array([-level[1], level[0], 0]) @ equator
-                thinning = math.exp((air["altitude_km"] - (r - _SPHERE) / 1e3) / air["scale_height_km"])
-                pull -= air["density_kg_m3"] * thinning * area / y[6] * _norm(wind) * wind / 2
+                density = _density((r - _SPHERE) / 1e3, self._sky.get("atmosphere"))
+                pull -= density * area / y[6] * _norm(wind) * wind / 2
+            if "pulse" in craft:
+                pull += craft["pulse"](time)
             if firing:
                 direction = np.array(firing["direction"]) @ (_axes(y) if firing["frame"] == "rtn" else np.eye(3))
                 pull, flow = (
@@ -105,33 +141,43 @@ class Judge:
 
         return rates
 
+    def _quantities(self, craft: dict[str, Any], times: Array, states: Array) -> Array:
+        """A row for each time, of numbers that pass zero at the corners of the light and of the air."""
+        columns = [np.ones((len(times), 1))]
+        if craft.get("radiation_area_m2"):
+            suns = self._ephemeris(times)[:, 9:12]
+            a, b, c = np.array([_discs(state[:3], sun) for state, sun in zip(states, suns)]).T
+            columns.append(np.column_stack((c - b - a, c - b + a)))
+        if craft.get("drag_area_m2") and "atmosphere" not in self._sky:
+            heights_km = (np.linalg.norm(states[:, :3], axis=1) - _SPHERE) / 1e3
+            columns.append(heights_km[:, None] - _HEIGHTS_KM)
+        return np.hstack(columns)
+
+    def _corners(self, y: Array, begin: float, end: float, craft: dict[str, Any], firing: Any) -> list[float]:
+        """From a first flight, which is sampled finely."""
+        found = solve_ivp(self._rates(craft, firing), (begin, end), y, dense_output=True, **_ROUGH)
+        times = np.linspace(found.t[:-1], found.t[1:], 8, endpoint=False).T.ravel()
+        times = np.append(times, end)
+        values = self._quantities(craft, times, found.sol(times).T)
+
+        def quantity(time: float, column: int) -> float:
+            return self._quantities(craft, np.array([time]), found.sol(time)[None])[0, column]
+
+        crossings = np.argwhere(values[1:] * values[:-1] < 0)
+        return sorted(brentq(quantity, times[row], times[row + 1], args=(column,)) for row, column in crossings)
+
     def _leg(self, y: Array, begin: float, end: float, craft: dict[str, Any], firing: Any = None) -> Array:
-        """The integrator is started afresh at each edge of the penumbra."""
-
-        def edge(time: float, y: Array) -> float:
-            a, b, c = _discs(y[:3], self._ephemeris(time)[9:12])
-            return abs(c - b) - a
-
-        def middle(time: float, y: Array) -> float:  # A step may span the whole penumbra.
-            _, b, c = _discs(y[:3], self._ephemeris(time)[9:12])
-            return c - b
-
-        options = {"method": "DOP853", "rtol": 1e-13, "atol": 1e-10}
-        if end <= begin:
-            return y
-        events = [edge, middle] if craft.get("radiation_area_m2") else None
-        found = solve_ivp(
-            self._rates(craft, firing), (begin, end), y, events=events, dense_output=bool(events), **options
-        )
-        if not events or not sum(map(len, found.t_events)):
-            return found.y[:, -1]
-        near = (np.concatenate(found.t_events)[:, None] + np.arange(-400, 400, 0.5)).ravel()
-        near = np.unique(near[(near > begin) & (near < end)])
-        inside = np.array([edge(time, state) for time, state in zip(near, found.sol(near).T)])
-        crossing = np.flatnonzero(inside[1:] * inside[:-1] < 0)
-        cuts = [begin, *(near[crossing] + 0.5 * inside[crossing] / (inside[crossing] - inside[crossing + 1])), end]
-        for span in zip(cuts, cuts[1:]):
-            y = solve_ivp(self._rates(craft, firing), span, y, **options).y[:, -1]
+        """The integrator is started afresh at each corner of a force."""
+        known = [time for time in craft.get("corners_s", ()) if begin < time < end]
+        for first, last in pairwise([begin, *known, end]):
+            if last <= first:
+                continue
+            own = craft
+            if "pulse" in craft:  # A jump must not reach the stages at the ends.
+                inside = np.nextafter([first, last], [last, first])
+                own = craft | {"pulse": lambda time, inside=inside: craft["pulse"](np.clip(time, *inside))}
+            for span in pairwise([first, *self._corners(y, first, last, own, firing), last]):
+                y = solve_ivp(self._rates(own, firing), span, y, **_TIGHT).y[:, -1]
         return y
 
     def final_state(self, entry: dict[str, Any], craft: dict[str, Any]) -> Array:
@@ -151,6 +197,10 @@ class Judge:
     def arrival(self) -> tuple[Array, float]:
         """The first deputy's final RTN position and mass."""
         scenario = self._saved["scenario"]
-        chief = self.final_state(self._saved["chief"], scenario.get("chief_spacecraft", {}))
-        deputy = self.final_state(self._saved["deputies"][0], scenario.get("spacecraft", {}))
+        crafts = [scenario.get(name, {}) for name in ("chief_spacecraft", "spacecraft")]
+        if self._pulse is not None:
+            pushed = 0 if self._pulse.on_chief else 1
+            crafts[pushed] = crafts[pushed] | {"pulse": self._pulse.acceleration, "corners_s": self._pulse.corners_s}
+        chief = self.final_state(self._saved["chief"], crafts[0])
+        deputy = self.final_state(self._saved["deputies"][0], crafts[1])
         return _axes(chief) @ (deputy - chief)[:3], deputy[6]

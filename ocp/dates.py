@@ -9,7 +9,7 @@ import numpy as np
 from ocp.errors import InputError
 from ocp.text import printable
 
-TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS")
+TIME_SYSTEMS = ("UTC", "TAI", "TT", "GPS", "TDB")
 DATE_KEYS = ("epoch", "window.end")  # How the keys that hold dates end
 ISO = re.compile(
     r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d+))?)?)?(?:Z|([-+])(\d\d):(\d\d))?",
@@ -17,6 +17,7 @@ ISO = re.compile(
 )
 
 _LONGEST = 100
+_ASTROPY_SCALES = ("utc", "tai", "tt")  # Astropy restates a date of any other scale in TT.
 _MONTHS = (
     *("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE"),
     *("JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER"),
@@ -45,7 +46,7 @@ def iso_date(key: str, value: Any) -> str:
     elif isinstance(value, np.datetime64):
         value = str(value if np.datetime_data(value.dtype)[0] not in "YMW" else value.astype("datetime64[D]"))
     elif hasattr(type(value), "jd1") and value.isscalar and value.scale != "local":
-        time = (value if value.scale.upper() in TIME_SYSTEMS else value.tt).copy()
+        time = (value if value.scale in _ASTROPY_SCALES else value.tt).copy()
         time.precision, time.format, time.out_subfmt = 9, "isot", "*"
         value = f"{time.isot} {time.scale}"
     elif isinstance(value, int | float) and not isinstance(value, bool):

@@ -398,11 +398,12 @@ class Plan(Record, Shown):
             folder: Where to write. It is made if need be.
             formats: Any of "opm" (chief.opm, deputy-1.opm, ...), "oem" (likewise) and "csv" (burns.csv and
                 trajectory.csv). Default all three.
-            step_s: The longest time between states in an OEM or in trajectory.csv, in s. Default 60.
+            step_s: The longest time between states in an OEM or in trajectory.csv, in s. Default 60. At 60 or less,
+                an OEM gets more states wherever it would not interpolate to a centimetre; at more, a warning says so.
             epoch: The date of t = 0, only for a plan that has none. Default None, which dates such a plan
                 2000-01-01T12:00:00, with an `OcpWarning`.
             mass_kg: Each deputy's initial mass in an OPM, in kg. Default None, for its spacecraft's, or else 100 kg,
-                marked as nominal.
+                marked as nominal. Any areas are scaled with it, so that the message flies as the plan does.
             isp_s: The specific impulse behind an OPM's changes of mass, in s. Default None, for the spacecraft's, or
                 else 220 s, marked as nominal.
 

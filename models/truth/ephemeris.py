@@ -23,12 +23,11 @@ from models.truth.layout import Layout, Scalar, Vector
 
 DAY_S = 86400.0
 AU_M = 149597870700.0
-LONGEST_STEP_S = DAY_S / 4  # A day's polynomials hold this far beyond it.
 SPIN_RAD_S = math.tau * 1.00273781191135448 / DAY_S  # Of the Earth rotation angle (IERS Conventions 2010, eq. 5.15)
 
 _J2000 = 2451545.0  # The Julian date of 2000-01-01T12:00
 _TT_AHEAD_S = 32.184  # Of TAI
-_HALF_SPAN_S = DAY_S / 2 + LONGEST_STEP_S
+_HALF_SPAN_S = 0.75 * DAY_S  # The polynomials reach past their day, and are best away from their ends.
 
 # The terms of a day's polynomials. The Moon moves quickest, and needs most.
 _EQUATOR_TERMS = 4

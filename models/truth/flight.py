@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from models.formula import Array
 from models.frames import kick, rtn_axes
-from models.truth.integrator import Node, Stepper, gravity_integrator
+from models.truth.integrator import Integrator, gravity_integrator
 from models.truth.push import Push, Thruster
+from models.truth.step import Node
 from models.vectors import Gravity
 
 Kick = Callable[[Array, Array], Array]  # (ECI state, RTN impulse) -> ECI state
 
-_OVERRUN_S = 1.0  # So little past a coast's end is reached in one step, with no new nodes.
+_OVERRUN_S = 0.01  # So little past a coast's end is reached in one step, with no new nodes.
 _ALONG_TRACK = (0.0, 1.0, 0.0)  # In RTN. A firing of no size still needs a direction.
 
 
@@ -48,7 +49,7 @@ class Flight:
 
     coasts: tuple[Array, ...]
     earth: Gravity
-    integrator: Stepper
+    integrator: Integrator
     pushes: Array | None = None
     _onward: dict[int, Array] = field(default_factory=dict)  # Coasts that were flown on past their end
 
@@ -108,11 +109,10 @@ class Flight:
     def _step(self, previous: Array, times: Array, fired: Any) -> Array:
         """The states at `times`, each one step on from its node in `previous`."""
         nodes = previous.reshape(-1, Node.WIDTH)
-        durations = times.ravel() - Node(nodes).time_s
         pushes = None
         if self.pushes is not None:
             pushes = self.pushes[np.ravel(fired)]
-        states = self.integrator.advance(nodes, durations, self.earth, pushes)
+        states = self.integrator.advance(nodes, times.ravel(), self.earth, pushes)
         return states.reshape(*times.shape, 6)
 
 
@@ -122,7 +122,7 @@ def fly(
     earth: Gravity | Array,
     burn_times: Sequence[float] | Array = (),
     impulses: Sequence[Array] | Array = (),
-    integrator: Stepper | None = None,
+    integrator: Integrator | None = None,
     apply_burn: Kick = kick,
 ) -> Flight:
     """Fly an ECI state from t = 0 to `end`, with RTN impulses at ordered times."""
@@ -140,7 +140,7 @@ def fly(
 
 
 def fly_pushes(
-    state: Array, end: float, earth: Gravity, integrator: Stepper, mass: float, pushes: Sequence[Push]
+    state: Array, end: float, earth: Gravity, integrator: Integrator, mass: float, pushes: Sequence[Push]
 ) -> Flight:
     """Fly an ECI state from t = 0 to `end`, through ordered firings."""
     idle = Push(mass)  # The first coast has no firing.
@@ -155,7 +155,7 @@ def fly_pushes(
 
 
 def fly_thruster(
-    state: Array, end: float, earth: Gravity, integrator: Stepper, thruster: Thruster, times: Array, impulses: Array
+    state: Array, end: float, earth: Gravity, integrator: Integrator, thruster: Thruster, times: Array, impulses: Array
 ) -> Flight:
     """Fly each RTN impulse as a firing of the same delta-v, centred on its time as far as there is room."""
     previous = Push(thruster.mass)  # The first coast has no firing.

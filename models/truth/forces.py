@@ -27,6 +27,14 @@ def gravity(position: Expression, earth: Expression) -> Expression:
     return position * ca.vertcat(shared, shared, shared + 2 * oblate)
 
 
+def oblateness(position: Expression, mu: float, radius: float, j2: float) -> Expression:
+    """The part of `gravity` that J2 adds, free of the point mass's rounding error."""
+    inverse_squared = 1 / ca.sumsqr(position)
+    oblate = -1.5 * j2 * mu * radius**2 * inverse_squared**2 * ca.sqrt(inverse_squared)
+    shared = oblate * (1 - 5 * position[2] ** 2 * inverse_squared)
+    return position * ca.vertcat(shared, shared, shared + 2 * oblate)
+
+
 def energy(state: Expression, earth: Expression) -> Expression:
     """The energy per unit mass that `gravity` conserves."""
     mu, radius, j2 = Gravity.of(earth)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from models.formula import Expression
+from models.formula import Expression, Formula
 
 SUN_MU = 1.3271244004127942e20  # In m^3/s^2, from DE440
 MOON_MU = 4.902800118e12  # In m^3/s^2, from DE440
@@ -21,11 +21,6 @@ SPHERE_RADIUS_M = 6378137.0  # For the shadow and for heights in the air
 _SUN_RADIUS_M = 695.7e6
 _PRESSURE_TIMES_AU_SQUARED = 4.56e-6 * 149597870700.0**2  # In N
 _TINY_RAD = 1e-300  # Keeps a quotient finite where the two discs are concentric.
-
-_STEPS_IN_PENUMBRA = 6  # The light changes quickly there.
-_PROBE_S = 0.1  # The finite difference that gives the rate at which the discs part
-_LEAST_RATE_SHARE = 0.1  # Of the angular rate. Steps stay short on a path that only grazes the penumbra.
-_UMBRA_SHARE = 0.8  # Of the way through the umbra's middle to its far edge, so that a step ends short of that edge
 
 _M_PER_KM = 1e3
 # Height in km, and density: Vallado, Fundamentals of Astrodynamics and Applications, table 8-4
@@ -35,6 +30,7 @@ _STANDARD_AIR = {
     180: 5.464e-10, 200: 2.789e-10, 250: 7.248e-11, 300: 2.418e-11, 350: 9.518e-12, 400: 3.725e-12, 450: 1.585e-12,
     500: 6.967e-13, 600: 1.454e-13, 700: 3.614e-14, 800: 1.170e-14, 900: 5.245e-15, 1000: 3.019e-15,
 }  # fmt: skip
+LAYER_HEIGHTS_M = tuple(_M_PER_KM * height for height in _STANDARD_AIR)
 _TOP_SCALE_HEIGHT_KM = 268.0  # Above the table's last height
 
 
@@ -81,32 +77,9 @@ def radiation(position: Expression, sun: Expression, area_over_mass: Expression)
     return in_view * _PRESSURE_TIMES_AU_SQUARED * area_over_mass * _over_cube(position - sun)
 
 
-def shadow_step(position: Expression, velocity: Expression, sun: Expression) -> Expression:
-    """The longest step that cannot pass far into the penumbra, where the light is not smooth in time.
-
-    The angle to the penumbra, `room`, lasts at least until the time t at which closing t + bending t^2 / 2 = room.
-    """
-    now = discs(position, sun)
-    soon = discs(position + _PROBE_S * velocity, sun)
-    rising_rate = (soon.above_limb - now.above_limb) / _PROBE_S
-    angular_rate = ca.norm_2(velocity) / ca.norm_2(position)
-
-    room = ca.fmax(ca.fabs(now.above_limb) - now.sun, 0)
-    closing = -ca.sign(now.above_limb) * rising_rate
-    bending = 2 * angular_rate**2 * (1 + 1 / now.earth)  # More than the rate can change by
-    to_penumbra = (ca.sqrt(closing**2 + 2 * bending * room) - closing) / bending * (room > 0)
-
-    through_umbra = _UMBRA_SHARE * (now.apart + now.earth - now.sun) / angular_rate
-    outside_penumbra = ca.if_else(now.apart < now.earth, ca.fmin(to_penumbra, through_umbra), to_penumbra)
-
-    crossing_rate = ca.fmax(ca.fabs(rising_rate), _LEAST_RATE_SHARE * angular_rate)
-    within_penumbra = 2 * now.sun / _STEPS_IN_PENUMBRA / crossing_rate
-    return ca.fmax(outside_penumbra, within_penumbra)
-
-
 def standard_density(height_m: Expression) -> Expression:
     """Exponential between the table's heights, and above the last."""
-    heights_m = _M_PER_KM * np.array(list(_STANDARD_AIR))
+    heights_m = np.array(LAYER_HEIGHTS_M)
     logarithms = np.log(list(_STANDARD_AIR.values()))
     top_slope = -1 / _M_PER_KM / _TOP_SCALE_HEIGHT_KM
     slopes = np.append(np.diff(logarithms) / np.diff(heights_m), top_slope)
@@ -114,3 +87,6 @@ def standard_density(height_m: Expression) -> Expression:
     slope_changes = ca.DM(np.diff(slopes, prepend=0))
     ramps = ca.fmax(height_m - heights_m, 0)
     return ca.exp(logarithms[0] + ca.dot(slope_changes, ramps))
+
+
+standard_density_of = Formula(standard_density, (1,))  # The same for numbers

@@ -4,6 +4,8 @@ For y' = f(t, y) and a step h, with c[i] the sum of STAGES[i]:
 
     k[i]     = f(t + c[i] h, y + h sum_j STAGES[i][j] k[j])
     y(t + h) = y + h sum_i WEIGHTS[i] k[i]
+
+The same stages give steps of orders five and three, whose differences from this one estimate its error.
 """
 
 ORDER = 8
@@ -32,5 +34,13 @@ STAGES: tuple[tuple[float, ...], ...] = (
 WEIGHTS: tuple[float, ...] = (
     0.054293734116568765, 0, 0, 0, 0, 4.450312892752409, 1.8915178993145003, -5.801203960010585,
     0.3111643669578199, -0.1521609496625161, 0.20136540080403034, 0.04471061572777259,
+)
+# The eighth-order weights less those of order five
+FIFTH_ORDER_ERROR: tuple[float, ...] = (
+    0.01312004499419488, 0, 0, 0, 0, -1.2251564463762044, -0.4957589496572502, 1.6643771824549864,
+    -0.35032884874997366, 0.3341791187130175, 0.08192320648511571, -0.022355307863886294,
+)
+THIRD_ORDER_WEIGHTS: tuple[float, ...] = (
+    0.2440944881889764, 0, 0, 0, 0, 0, 0, 0, 0.7338466882816118, 0, 0, 0.022058823529411766,
 )
 # fmt: on

@@ -15,12 +15,14 @@ from ocp.convex.relaxation import Relaxation
 from ocp.convex.tables import Optimum
 from ocp.statement.environment import thruster_of
 from ocp.statement.firing_room import LONGEST_RAD
+from ocp.statement.reference import Reference
 from ocp.statement.task import Member, Task
 
 _USUAL_BURNS = 40  # That the whole delta-v is cut into, where firings of the longest length would be more
 _FEWEST_GAPS = 8  # In the window
 _ROOM = 1.3  # With a count, its burns can carry this many times the delta-v of the tables.
 _FINE_GAP = 0.002  # Of the window: so short that the burns stand for continuous thrust
+_SLIGHT_REST = 0.1  # Of a firing
 
 
 def acceleration_of(task: Task, member: Member) -> float | None:
@@ -29,11 +31,16 @@ def acceleration_of(task: Task, member: Member) -> float | None:
     return None if thruster is None else thruster.force / thruster.mass
 
 
-def _limited(member: Member, acceleration: float, gap: float) -> Member:
+def _longest_firing_s(reference: Reference, radius_share: float) -> float:
+    """At a radius that is this share of the chief's semi-major axis."""
+    return LONGEST_RAD * radius_share**1.5 / reference.mean_motion
+
+
+def _limited(member: Member, acceleration: float, firing_s: float) -> Member:
+    """The member with firings of at most this length, and its least gap as the rest after each."""
     rules = member.rules
-    return replace(
-        member, rules=replace(rules, largest=min(rules.largest, acceleration * gap), gap=max(rules.gap, gap))
-    )
+    largest = min(rules.largest, acceleration * firing_s)
+    return replace(member, rules=replace(rules, largest=largest, gap=rules.gap + largest / acceleration))
 
 
 def within_thrust(unlimited: Relaxation) -> Relaxation:
@@ -47,7 +54,7 @@ def within_thrust(unlimited: Relaxation) -> Relaxation:
             continue
         burns = unlimited.on_tables.burns.of_member(index)
         firing_s = burns.greatest_total / acceleration
-        longest_at_perigee_s = LONGEST_RAD * (1 - reference.chief.e) ** 1.5 / reference.mean_motion
+        longest_at_perigee_s = _longest_firing_s(reference, 1 - reference.chief.e)
         gap = min(max(longest_at_perigee_s, firing_s / _USUAL_BURNS), reference.end_time / _FEWEST_GAPS)
         if task.count:
             gap = max(gap, _ROOM * firing_s / task.count)
@@ -66,7 +73,10 @@ def under_continuous_thrust(unlimited: Relaxation, factor: float = 1.0) -> Optim
     for member in task.members:
         acceleration = acceleration_of(task, member)
         if acceleration is not None:
-            member = _limited(member, factor * acceleration, _FINE_GAP * task.reference.end_time)
+            firing_s = _FINE_GAP * task.reference.end_time
+            if member.rules.gap > _SLIGHT_REST * firing_s:  # Long firings then lose least time to rests.
+                firing_s = max(firing_s, _longest_firing_s(task.reference, 1.0))
+            member = _limited(member, factor * acceleration, firing_s)
         members.append(member)
     try:
         found = Relaxation(task.only(*members), unlimited.tuning).on_tables

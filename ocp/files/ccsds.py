@@ -1,7 +1,6 @@
 """Write CCSDS Orbit Parameter and Orbit Ephemeris Messages in KVN (CCSDS 502.0-B-3)."""
 
 import datetime
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,14 +9,14 @@ import numpy as np
 
 from models.formula import Array
 from models.frames import turned_by
-from models.truth.push import STANDARD_GRAVITY
+from ocp.files.opm_masses import Masses
 from ocp.plans.record import Burn
-from ocp.statement.environment import Spacecraft
 from ocp.statement.epochs import Epoch
+from ocp.statement.orbit import SpaceObject
 
 ORIGINATOR = "ORIGINATOR = formation-ocp"
 DEGREE = 11  # With states a minute apart, 7 errs by 12 cm beside a burn at a low perigee, and 11 by 7 mm.
-_SHORTEST_SEGMENT_S = 1e-4
+SHORTEST_SEGMENT_S = 1e-4
 _LONGEST_NAME = 200  # A line may have 254 characters.
 
 
@@ -49,10 +48,10 @@ class Setting:
         yield f"CREATION_DATE = {datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S}"
         yield ORIGINATOR
 
-    def metadata(self, name: str) -> Iterator[str]:
+    def metadata(self, satellite: SpaceObject) -> Iterator[str]:
         """The object, the frame and the time system."""
-        yield f"OBJECT_NAME = {_name(name)}"
-        yield "OBJECT_ID = UNKNOWN"
+        yield f"OBJECT_NAME = {_name(satellite.name)}"
+        yield f"OBJECT_ID = {_name(satellite.designator) or 'UNKNOWN'}"
         yield "CENTER_NAME = EARTH"
         yield f"REF_FRAME = {self.frame}"
         if self.frame == "TOD":
@@ -61,49 +60,41 @@ class Setting:
 
 
 def opm_lines(
-    setting: Setting,
-    name: str,
-    state: Sequence[float],
-    burns: Sequence[Burn],
-    craft: Spacecraft | None,
-    mass_kg: float | None,
-    isp_s: float | None,
+    setting: Setting, satellite: SpaceObject, state: Sequence[float], burns: Sequence[Burn], masses: Masses
 ) -> Iterator[str]:
     """The state at t = 0, before any burn, and each burn as a manoeuvre: an impulse in RTN, or its firing."""
     yield from setting.header("OPM")
-    yield from setting.metadata(name)
+    yield from setting.metadata(satellite)
     yield f"EPOCH = {setting.epoch.after(0)}"
     for keyword, value in zip(("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), turned_by(setting.turn, np.array(state))):
         yield f"{keyword} = {_real(value / 1e3)} [{'km/s' if 'DOT' in keyword else 'km'}]"
-    mass, isp = mass_kg or (craft and craft.mass_kg), isp_s or (craft and craft.isp_s)
-    if burns and (nominal := ["a mass of 100 kg"] * (not mass) + ["an Isp of 220 s"] * (not isp)):
-        yield f"COMMENT Nominal: {' and '.join(nominal)}. The delta-v does not depend on it."
-    mass, isp = mass or 100.0, isp or 220.0
-    if burns or craft:
-        yield f"MASS = {_real(mass)} [kg]"
-    for keyword, area in (("SOLAR_RAD", craft.radiation_area_m2), ("DRAG", craft.drag_area_m2)) if craft else ():
-        yield from (f"{keyword}_AREA = {_real(area)} [m**2]", f"{keyword}_COEFF = 1.0") if area else ()
-    for burn in burns:
-        change = mass * math.expm1(-burn.size_m_s / (isp * STANDARD_GRAVITY))  # The rocket equation
-        mass += change
+
+    yield from (f"COMMENT {comment}" for comment in masses.comments)
+    if masses.mass_kg is not None:
+        yield f"MASS = {_real(masses.mass_kg)} [kg]"
+    for stem, area in masses.areas_m2.items():
+        yield f"{stem}_AREA = {_real(area)} [m**2]"
+        yield f"{stem}_COEFF = 1.0"
+
+    for burn, change_kg in zip(burns, masses.changes_kg):
         firing = burn.firing
         inertial = firing and firing.frame != "rtn"
         yield f"MAN_EPOCH_IGNITION = {setting.epoch.after(firing.start_s if firing else burn.time_s)}"
         yield f"MAN_DURATION = {_real(firing.duration_s) if firing else 0.0} [s]"
-        yield f"MAN_DELTA_MASS = {_real(-firing.propellant_kg if firing and firing.propellant_kg else change)} [kg]"
+        yield f"MAN_DELTA_MASS = {_real(change_kg)} [kg]"
         yield f"MAN_REF_FRAME = {setting.frame if inertial else 'RTN'}"
         delta_v = turned_by(setting.turn, np.array(burn.delta_v_eci_m_s)) if inertial else burn.delta_v_rtn_m_s
         yield from (f"MAN_DV_{axis} = {_real(value / 1e3)} [km/s]" for axis, value in enumerate(delta_v, 1))
 
 
-def oem_lines(setting: Setting, name: str, coasts: Sequence[Array]) -> Iterator[str]:
+def oem_lines(setting: Setting, satellite: SpaceObject, coasts: Sequence[Array]) -> Iterator[str]:
     """A segment for each coast, from rows of (time, ECI state), so that no reader interpolates across a burn.
 
     A coast too short to interpolate has none (502.0-B-3, 5.2.4.7).
     """
     yield from setting.header("OEM")
-    for coast in (each for each in coasts if each[-1, 0] - each[0, 0] > _SHORTEST_SEGMENT_S):
-        yield from ("", "META_START", *setting.metadata(name))
+    for coast in (each for each in coasts if each[-1, 0] - each[0, 0] > SHORTEST_SEGMENT_S):
+        yield from ("", "META_START", *setting.metadata(satellite))
         yield f"START_TIME = {setting.epoch.after(coast[0, 0])}"
         yield f"STOP_TIME = {setting.epoch.after(coast[-1, 0])}"
         yield from ("INTERPOLATION = LAGRANGE", f"INTERPOLATION_DEGREE = {DEGREE}", "META_STOP", "")

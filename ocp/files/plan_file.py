@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,22 @@ from ocp.files.checksums import checksums
 from ocp.files.reading import parse_json, read_text
 from ocp.files.scenario import as_table, placement_from, problem_from
 from ocp.files.scenario_writer import functions_of, scenario_of
-from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, absent_from
+from ocp.plans.record import (
+    Burn,
+    DeputyPlan,
+    Margin,
+    Miss,
+    Record,
+    SolverRun,
+    Unrefined,
+    absent_from,
+    objects_of,
+    separation_of,
+)
 from ocp.plans.replay import AnyPlan, arrival_of, fly_again, measured
 from ocp.statement.environment import Firing
 from ocp.statement.keys import Key, Table, read_table, si
+from ocp.statement.orbit import SpaceObject
 from ocp.statement.placements import Placement, has_free_parts, is_free
 from ocp.statement.problem import Statement, fleet_of, names_for_the_unnamed, task_of
 from ocp.statement.protocols import Force, name_of
@@ -26,6 +38,8 @@ from ocp.statement.protocols import Force, name_of
 FORMAT, FORMAT_WITH_SKY = 1, 2  # The second is for a plan with an environment or a spacecraft.
 _EDITED = "the plan's file was edited"
 _SAME_CHIEF_M = 1e3
+_SAME_FLIGHT_M = 5e-3  # Releases take different steps, and their flights agree to this.
+_SAME_FIGURE = 1e-5  # Of a least distance, which is interpolated between those steps
 _EXTREMES = ("lowest_altitude_m", "closest_approach_m")
 
 
@@ -50,6 +64,11 @@ def _listed(burn: Burn) -> dict[str, Any]:
     return entry | ({"firing": burn.firing.to_dict()} if burn.firing else {})
 
 
+def _object_entries(identity: SpaceObject) -> dict[str, str]:
+    entries = {"object_name": identity.name, "object_id": identity.designator}
+    return {key: text for key, text in entries.items() if text}
+
+
 def _proof_entries(plan: Record) -> dict[str, Any]:
     """A plan from a file that had no word of a proof is saved with none."""
     if plan.proof is not None:
@@ -60,10 +79,12 @@ def _proof_entries(plan: Record) -> dict[str, Any]:
 def plan_to_dict(plan: Record) -> dict[str, Any]:
     """See docs/files.md."""
     stated = {each.name: each.target for each in fleet_of(plan.problem)}
+    chief_object, *deputy_objects = objects_of(plan)
     deputies = []
     for index, deputy in enumerate(plan.deputies):
         entry = {
             "name": deputy.name,
+            **_object_entries(deputy_objects[index]),
             "position_m": list(deputy.position_m),
             "velocity_m_s": list(deputy.velocity_m_s),
             "burns": [_listed(burn) for burn in deputy.burns],
@@ -98,7 +119,11 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         **_proof_entries(plan),
         "final_time_s": plan.final_time_s,
         "unrefined": plan.unrefined and asdict(plan.unrefined),
-        "chief": {"position_m": list(plan.chief_position_m), "velocity_m_s": list(plan.chief_velocity_m_s)},
+        "chief": {
+            **_object_entries(chief_object),
+            "position_m": list(plan.chief_position_m),
+            "velocity_m_s": list(plan.chief_velocity_m_s),
+        },
         "deputies": deputies,
         "constraints": [asdict(margin) for margin in plan.margins],
         "scenario": scenario,
@@ -110,7 +135,11 @@ def _vector(stem: str, unit: str, required: bool = True) -> Key:
 
 
 class _State(Table):
-    KEYS = (_vector("position", "m"), _vector("velocity", "m_s"))
+    KEYS = (
+        _vector("position", "m"),
+        _vector("velocity", "m_s"),
+        *(Key(stem, "", "", str) for stem in ("object_name", "object_id")),
+    )
 
 
 class _Burn(Table):
@@ -294,14 +323,15 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
     if len(listed) != len(fleet_of(problem)):
         raise InputError("deputies", f"lists {len(listed)}, but the plan's scenario has {len(fleet_of(problem))}")
     deputies = []
-    for number, entry in enumerate(listed, 1):
-        deputy = _read(_Deputy, f"deputies[{number}]", entry)
+    tables = [_read(_Deputy, f"deputies[{number}]", entry) for number, entry in enumerate(listed, 1)]
+    for number, deputy in enumerate(tables, 1):
         with within(f"deputies[{number}]"):
             deputies.append(_deputy(deputy, problem, head.final_time_s))
     chief, unrefined = _read(_State, "chief", si(head)["chief"]), None
     if "unrefined" in si(head):
         before = _read(_Unrefined, "unrefined", si(head)["unrefined"])
         unrefined = Unrefined(before.total_delta_v_m_s, _miss(si(before)["miss"]))
+    objects = tuple(SpaceObject(each.object_name or "", each.object_id or "") for each in (chief, *tables))
     bound, note = _checked_bound(head, problem, chief)
     proved_cost, proof_note = _checked_proof(head, problem, has_warned=note == _EDITED)
     return made(
@@ -320,6 +350,7 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
         margins=tuple(Margin(**_read(_Margin, "constraints", each).to_dict()) for each in margins),
         unrefined=unrefined,
         _absent=absent,
+        _objects=objects if any(map(any, objects)) else (),
         inputs=inputs,
         is_checksummed=head.checksums is not None,
         solver=SolverRun(**_read(_Solver, "solver", head.solver).to_dict()) if head.solver else None,
@@ -333,7 +364,7 @@ def _derived(plan: Record) -> dict[str, np.ndarray]:
         "delta_v_eci_m_s": np.array([np.divide(burn.delta_v_eci_m_s, 1e-7) for burn in burns]),
         "chief_true_anomaly_deg": np.array([burn.chief_true_anomaly_deg / 1e-6 for burn in burns]),
         "delta_v_rtn_m_s": np.array([np.divide(burn.delta_v_rtn_m_s, 1e-7) for burn in burns]),
-        "miss": np.array([deputy.miss.position_m / 2e-3 for deputy in plan.deputies]),
+        "miss": np.array([deputy.miss.position_m / _SAME_FLIGHT_M for deputy in plan.deputies]),
     }
 
 
@@ -353,7 +384,7 @@ def _says_the_same(saved: Record, flown: Record) -> bool:
     return (
         (saved.status, names[0]) == (flown.status, names[1])
         and math.isclose(saved.cost, flown.cost, rel_tol=1e-7)
-        and np.allclose(figures(saved), figures(flown), rtol=1e-7, atol=2e-3)
+        and np.allclose(figures(saved), figures(flown), rtol=_SAME_FIGURE, atol=_SAME_FLIGHT_M)
     )
 
 
@@ -368,7 +399,7 @@ def read_plan(
     listed, found = _derived(saved), _derived(flown)
     stale = [key for key in listed if not np.all(np.abs(listed[key] - found[key]) < 1)]
     if not stale or (stale == ["miss"] and "targets" in absent_from(saved) and flown.miss.arrives):
-        return saved if _says_the_same(saved, flown) else flown
+        return replace(saved, _separation=separation_of(flown)) if _says_the_same(saved, flown) else flown
     if "miss" not in stale and not any(np.isnan(listed[key]).any() for key in stale):
         leading = "time_s and delta_v_rtn_m_s" if saved.propellant_kg is None else "their firings"
         ignored = f"{path}: {' and '.join(stale)} was changed, but burns follow {leading} alone"

@@ -34,7 +34,12 @@ _TEXT = re.compile(rf"({_STRING}|{_CURLY}|#[^\n]*+)", re.DOTALL)
 
 
 def read_text(path: str | os.PathLike[str], most_bytes: int = limits.FILE_BYTES) -> str:
-    """A file's text with Unix line ends: UTF-8, UTF-16 or UTF-32, or else Windows-1252."""
+    """See `decoded`."""
+    return decoded(read_bytes(path, most_bytes), path)
+
+
+def read_bytes(path: str | os.PathLike[str], most_bytes: int) -> bytes:
+    """A file's content, unless it is too large."""
     if not isinstance(path, str | os.PathLike):
         raise InputError("path", f"must be a file's name, not {printable(repr(path))[:60]}")
     try:
@@ -44,6 +49,11 @@ def read_text(path: str | os.PathLike[str], most_bytes: int = limits.FILE_BYTES)
         raise InputError(str(path), f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if len(data) > most_bytes:
         raise InputError(str(path), f"is larger than the limit of {most_bytes:,} bytes")
+    return data
+
+
+def decoded(data: bytes, path: str | os.PathLike[str]) -> str:
+    """A file's text with Unix line ends: UTF-8, UTF-16 or UTF-32, or else Windows-1252."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 4:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
@@ -139,7 +149,6 @@ def parse_json(text: str, source: str) -> Any:
         raise InputError(source, "holds a number with too many digits") from None
 
 
-def digest_of(path: Path) -> str:
+def digest_of(data: bytes) -> str:
     """A checksum of a file's bytes."""
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:24]
+    return hashlib.sha256(data).hexdigest()[:24]

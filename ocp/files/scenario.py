@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.files.orbits.dating import date_from
+from ocp.files.orbits.library import reading_each_file_once
 from ocp.files.orbits.table import FILE_KEYS, orbit_in
 from ocp.files.reading import lower_keys, parse_toml, read_text
 from ocp.files.tables import (
@@ -64,7 +65,8 @@ DEPUTY_KEYS = ("name", "start", "target", "constraints", "spacecraft")
 
 def read_scenario(path: str | os.PathLike[str], kind: type[AnyProblem]) -> AnyProblem:
     """The problem in a scenario file."""
-    return problem_from(parse_toml(read_text(path), str(path)), Path(path).parent, kind)
+    with reading_each_file_once():
+        return problem_from(parse_toml(read_text(path), str(path)), Path(path).parent, kind)
 
 
 def as_table(value: Any, known: tuple[str, ...] | None = None) -> dict[str, Any]:

@@ -9,7 +9,8 @@ import numpy as np
 from models.approach import closest_between
 from models.formula import Array
 from models.truth.flight import Flight, fly
-from models.truth.integrator import FlightError, Node
+from models.truth.refusals import FlightError
+from models.truth.step import Node
 from ocp.flights.burns import lengths
 from ocp.statement.orbit import is_the_earth
 from ocp.statement.path_constraints import MinAltitude

@@ -2,11 +2,13 @@
 
 import math
 
+from models.truth.refusals import FlightError
 from ocp import limits
 from ocp.convex.relaxation import parts_of
 from ocp.convex.thrust import acceleration_of, under_continuous_thrust
 from ocp.errors import NoPlanError
 from ocp.evaluation.inspection import on_model
+from ocp.flights.truth import TruthFlight
 from ocp.planner.conflicts import COUNT
 from ocp.planner.finishing import Result, flown
 from ocp.planner.model import Model
@@ -52,6 +54,17 @@ def _burns_needed(model: Model) -> float:
     return max(ideal.burns.greatest_count, *by_size)
 
 
+def _why_not_flown(model: Model) -> list[str]:
+    """A sentence on why the simulator refuses the search's best burns, if it does."""
+    ideal = model.search.ideal
+    burns = model.relaxation.on_tables.burns if ideal is None else ideal.burns
+    try:
+        TruthFlight(model.task, burns)
+    except FlightError as error:
+        return [f"The nearest attempt cannot be flown: {error}"]
+    return []
+
+
 def not_found(model: Model, count: int | None, nearest: Result | None, least_cost: float | None) -> NoPlanError:
     """The error for a search whose `nearest` result is not feasible.
 
@@ -61,6 +74,9 @@ def not_found(model: Model, count: int | None, nearest: Result | None, least_cos
     relaxation = model.relaxation
     attempt = on_model(relaxation.task, relaxation.on_tables.burns) if nearest is None else nearest.predicted.values
     miss_m, words = shortfalls(attempt)
+    if nearest is not None and not words:  # The model accepts it, and the simulator does not.
+        attempt = nearest.final
+        miss_m, words = shortfalls(attempt)
     needed = _burns_needed(model)
     conflicts = [values.part.name for values in broken(attempt) if values.part.role != "target"]
     if count and needed > count:
@@ -86,6 +102,8 @@ def not_found(model: Model, count: int | None, nearest: Result | None, least_cos
         sentences.append(f"IPOPT ended with {nearest.answer.run.status}")
     if words:
         sentences.append(f"The nearest attempt {words}")
+    if nearest is None:
+        sentences += _why_not_flown(model)
     return NoPlanError(". ".join(sentences), tuple(conflicts), miss_m)
 
 

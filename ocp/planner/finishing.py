@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from models.formula import cached
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp import history
 from ocp.convex.candidate import Candidate, best_first, raised_by
 from ocp.evaluation.inspection import Inspection, in_truth, on_model

@@ -23,6 +23,7 @@ from ocp.planner.finishing import Result, finished
 from ocp.planner.first_tries import coasting, guessed, is_unbeatable
 from ocp.planner.incumbent import Incumbent
 from ocp.planner.model import Model, with_coasting_drift
+from ocp.planner.own_shadows import with_own_shadows
 from ocp.planner.proof import proving, shown_too_few
 from ocp.planner.request import Request
 
@@ -109,6 +110,8 @@ def _calls_for_a_better_model(result: Result | None, model: Model, incumbent: In
         return False
     if result is None or result.flies_too_low:
         return True
+    if with_own_shadows(model.stated, result.flight) is not model.stated:
+        return True
     if result.is_feasible:
         return not result.confirms_the_model(tuning)
     return result.predicted.shortfall <= tuning.explained_miss * result.model_error.size
@@ -118,4 +121,7 @@ def _model_for_the_bound(first: Model, last: Model) -> Model:
     """The best model that owes nothing to a plan: it takes its drift from a coasting flight."""
     if last.stated.reference is first.stated.reference:
         return first
-    return Model(with_coasting_drift(replace(first.stated, reference=last.stated.reference)), first.tuning)
+    # The rules follow the deputies' own shadows.
+    members = (replace(old, rules=new.rules) for old, new in zip(first.stated.members, last.stated.members))
+    task = replace(first.stated, reference=last.stated.reference, members=tuple(members))
+    return Model(with_coasting_drift(task), first.tuning)

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from models.formula import cached
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp.convex.relaxation import Relaxation
 from ocp.convex.thrust import within_thrust
 from ocp.evaluation.recognition import fuel_of, is_sum_of_sizes, rules_of
@@ -18,6 +18,7 @@ from ocp.flights.extremes import missing_altitude_limit
 from ocp.flights.truth import TruthFlight
 from ocp.ladder.ladder import Ladder
 from ocp.ladder.search import Search
+from ocp.planner.own_shadows import with_own_shadows
 from ocp.proof.prover import Prover
 from ocp.statement.protocols import part_of
 from ocp.statement.task import Task
@@ -120,11 +121,13 @@ class Model:
             return Model(task, self.tuning)
         if flight is None:
             return None
+
+        task = with_own_shadows(self.stated, flight)
         if learn:
-            return Model(flight.for_task(self.stated.with_physical_burns()).learnt(), self.tuning)
-        if self.stated.reference.could_burn_physically:
-            return Model(self.stated.with_physical_burns(), self.tuning)
-        return None
+            return Model(flight.for_task(task.with_physical_burns()).learnt(), self.tuning)
+        if task.reference.could_burn_physically:
+            task = task.with_physical_burns()
+        return None if task is self.stated else Model(task, self.tuning)
 
 
 def with_coasting_drift(task: Task) -> Task:

@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp.convex.step import TIE_BREAK
 from ocp.errors import InputError, NoPlanError
 from ocp.evaluation.inspection import in_truth, on_model

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from models.formula import CASADI_LOCK, Array, cached
+from models.truth.refusals import FlightError
 from ocp import history, limits
 from ocp.convex.primer import Primer
 from ocp.convex.tables import Optimum
@@ -169,6 +170,10 @@ class Solver:
             raise InputError("burns.count", "is needed: a sum of squares falls with every burn that is added")
         for member, part in task.parts():
             fewest_burns(task, member, part)
+        try:
+            self._task.reference.flight  # noqa: B018 (Every plan needs it, and it is kept.)
+        except FlightError as error:
+            raise InputError("chief", f"cannot be flown: {error}") from None
 
     def solve(
         self,

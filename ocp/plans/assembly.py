@@ -6,11 +6,11 @@ from typing import Any, cast
 
 from models.frames import rtn_axes
 from ocp.evaluation.inspection import Inspection
-from ocp.flights.extremes import closest_approach, missing_altitude_limit
+from ocp.flights.extremes import closest_approach, least_separation, missing_altitude_limit
 from ocp.flights.truth import TruthFlight
-from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, SolverRun, Unrefined, worst_miss
+from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, Separation, SolverRun, Unrefined, worst_miss
 from ocp.statement.environment import firing_of
-from ocp.statement.problem import Statement, fleet_of, inputs_of
+from ocp.statement.problem import Statement, fleet_of, inputs_of, objects_in
 from ocp.statement.protocols import Part
 
 
@@ -79,6 +79,16 @@ def faults(groups: Sequence[Inspection], deputies: Sequence[DeputyPlan], broken:
     return "; ".join([f"it misses the target by {miss}"] * (not miss.arrives) + broken + low[:1])
 
 
+def separation_in(flights: Sequence[TruthFlight]) -> Separation | None:
+    """Among the deputies of some flights about one chief. None for one deputy."""
+    deputies = [deputy for flight in flights for deputy in flight.deputies]
+    if len(deputies) < 2:
+        return None
+    names = [member.name for flight in flights for member in flight.task.members]
+    distance_m, one, other = least_separation(deputies, flights[0].chief)
+    return Separation(distance_m, (names[one], names[other]))
+
+
 def assemble(
     problem: Statement,
     final: Sequence[Inspection],
@@ -114,4 +124,6 @@ def assemble(
         unrefined=unrefined,
         solver=solver,
         inputs=inputs_of(problem),
+        _separation=separation_in([cast(TruthFlight, flown.flight) for flown in final]),
+        _objects=objects_in(problem),
     )

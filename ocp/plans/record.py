@@ -10,6 +10,7 @@ from ocp.history import Row
 from ocp.program.ipopt import CONVERGED
 from ocp.statement.costs import SumOfComponents
 from ocp.statement.environment import Firing
+from ocp.statement.orbit import SpaceObject
 from ocp.statement.placements import Placement
 from ocp.statement.problem import Statement
 from ocp.statement.protocols import Target
@@ -144,6 +145,14 @@ class Unrefined:
 
 
 @dataclass(frozen=True)
+class Separation:
+    """The least distance between any two deputies in the truth replay, and their names."""
+
+    distance_m: float
+    names: tuple[str, str]
+
+
+@dataclass(frozen=True)
 class SolverRun:
     """IPOPT's own word for how its last run ended, and its counts, summed over deputies that were solved apart.
 
@@ -197,6 +206,8 @@ class Record:
     history: list[Row] = field(default_factory=list, compare=False)
     proof_note: str = "the plan was not made with one"
     _proved_cost: float | None = None
+    _separation: Separation | None = field(default=None, compare=False)  # None for one deputy, or if never flown
+    _objects: tuple[SpaceObject, ...] = ()  # Of the chief and then of each deputy, if any came from a file
 
     @property
     def proof(self) -> Proof | None:
@@ -275,6 +286,16 @@ def with_proof(plan: _Plan, lower_bound: float | None, note: str) -> _Plan:
 def absent_from(plan: Record) -> dict[str, list[str]]:
     """The names, by role, of the Python functions that a plan's file could not carry."""
     return plan._absent
+
+
+def separation_of(plan: Record) -> Separation | None:
+    """That which the plan's flight showed."""
+    return plan._separation
+
+
+def objects_of(plan: Record) -> tuple[SpaceObject, ...]:
+    """Who the chief and each deputy are, as far as their files said."""
+    return plan._objects or (SpaceObject(),) * (1 + len(plan.deputies))
 
 
 def index_of(plan: Record, deputy: str | None) -> int:

@@ -12,7 +12,7 @@ from models.formula import CASADI_LOCK, Array
 from models.frames import eci_to_relative, kick, rtn_axes
 from models.osculating import kicked
 from models.truth.flight import Flight, fly_pushes
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.evaluation.arrival import ARRIVAL_M, ARRIVAL_M_S
@@ -21,7 +21,7 @@ from ocp.evaluation.recognition import is_coupled
 from ocp.evaluation.trace import TooFewBurns
 from ocp.flights.burns import Burns
 from ocp.flights.truth import TruthFlight
-from ocp.plans.assembly import deputy_plan, faults, margins_of, target_and_miss, total_cost
+from ocp.plans.assembly import deputy_plan, faults, margins_of, separation_in, target_and_miss, total_cost
 from ocp.plans.record import DeputyPlan, Miss, Record, absent_from, worst_miss
 from ocp.statement.environment import pushes_of
 from ocp.statement.orbit import Orbit
@@ -177,7 +177,13 @@ def measured(source: AnyPlan, flight: TruthFlight) -> AnyPlan:
         cost = source.cost if "cost" in absent else total_cost(groups)
     margins += tuple(each for each in source.margins if each.name in absent.get("constraints", ()) and not worse)
     return replace(
-        source, status="missed" if message else "solved", message=message, deputies=deputies, cost=cost, margins=margins
+        source,
+        status="missed" if message else "solved",
+        message=message,
+        deputies=deputies,
+        cost=cost,
+        margins=margins,
+        _separation=separation_in([flight]),
     )
 
 

@@ -2,15 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
-from ocp.errors import InputError
-from ocp.flights.extremes import least_separation
 from ocp.history import Row
 from ocp.layout import Columns, Part, Section, as_text
-from ocp.plans.record import DeputyPlan, Record, absent_from
-from ocp.plans.replay import fly_again
+from ocp.plans.record import DeputyPlan, Record, absent_from, separation_of
 from ocp.statement.costs import SumOfNorms
 from ocp.statement.placements import Placement, has_free_parts
 from ocp.statement.problem import fleet_of
@@ -113,11 +109,9 @@ def sections_of(plan: Record) -> list[Section]:
         if known := [(getattr(each, key), each.name) for each in plan.deputies if getattr(each, key) is not None]:
             value, name = min(known)
             facts[label] = metres(value) + f" ({name})" * bool(problem.deputies)
-    if len(plan.deputies) > 1:
-        with suppress(InputError):  # A plan that was loaded without its Python forces cannot be flown.
-            flown = fly_again(plan)
-            least, *pair = least_separation(flown.deputies, flown.chief)
-            facts["least separation"] = f"{metres(least)} ({' and '.join(plan.deputies[k].name for k in pair)})"
+    separation = separation_of(plan)
+    if separation is not None:
+        facts["least separation"] = f"{metres(separation.distance_m)} ({' and '.join(separation.names)})"
     if plan.unrefined is not None:
         facts["before refining"] = f"{plan.unrefined.total_delta_v_m_s:.6g} m/s, miss {plan.unrefined.miss}"
     if plan.solver is not None and not plan.solver.converged:

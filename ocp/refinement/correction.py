@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from models.formula import Array
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp.convex.clarabel_program import ConeError
 from ocp.evaluation.inspection import Inspection
 from ocp.evaluation.linearisation import Kept, Linearisation

@@ -9,12 +9,13 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Expression, wrap
+from models.truth.flight import Flight
 from ocp.errors import InputError
 from ocp.statement.keys import Key
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.reference import Reference
 from ocp.statement.shadow import shadows
-from ocp.vocabulary.readings import shadow_margin_rad
+from ocp.vocabulary.readings import shadow_margin_deg
 from ocp.vocabulary.trajectory import Trajectory
 
 _CLEARANCE_RAD = 1e-8  # Keeps a burn outside a no-burn interval after rounding.
@@ -117,6 +118,8 @@ class Budget(SizeLimit):
 
 class MinGap(BuiltIn):
     """A deputy's successive burns are at least a time apart.
+
+    With a thruster, that time runs from the end of one firing to the start of the next.
 
     Args:
         gap_s: The least time between burns, in s, 0 or more. Required.
@@ -237,8 +240,6 @@ class NoBurn(_Timing):
         return None if self.shadow else super()._structure()  # The Sun's path is no number of its own.
 
     def _restrict(self, rules: Rules, reference: Reference) -> Rules:
-        for begin, end in shadows(reference) if self.shadow else ():
-            rules = rules.without(begin, end)
         for begin, end in () if self._stem == "shadow" else self._si[self._stem]:
             if self._timed:
                 begin, end = reference.anomaly(np.clip([begin, end], -1, reference.end_time + 1))
@@ -252,9 +253,7 @@ class NoBurn(_Timing):
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         if self.shadow:
-            return [
-                shadow_margin_rad(trajectory.state(burn.anomaly_rad)) * math.degrees(1) for burn in trajectory.burns
-            ]
+            return [shadow_margin_deg(trajectory.state(burn.anomaly_rad)) for burn in trajectory.burns]
         if not self._numbers():
             return []
         middle, half = (numbers[::2] + numbers[1::2]) / 2, (numbers[1::2] - numbers[::2]) / 2
@@ -306,10 +305,16 @@ class FiringPoints(_Timing):
         return [-ca.mmin(ca.fabs(burn.anomaly_rad - numbers)) * math.degrees(1) for burn in trajectory.burns]
 
 
-def bounded_by(constraints: Iterable[Any], reference: Reference) -> Rules:
-    """Where in the window, and along which axes, some constraints let a deputy burn."""
+def bounded_by(constraints: Iterable[Any], reference: Reference, flight: Flight | None = None) -> Rules:
+    """Where in the window, and along which axes, some constraints let a deputy burn.
+
+    Any shadow is that of `flight`, or else the chief's.
+    """
     rules = Rules(((reference.first, reference.last),))
     for constraint in constraints:
-        if isinstance(constraint, BurnBound):
+        if isinstance(constraint, NoBurn) and constraint.shadow:
+            for begin, end in shadows(reference, flight):
+                rules = rules.without(begin, end)
+        elif isinstance(constraint, BurnBound):
             rules = constraint._restrict(rules, reference)
     return rules

@@ -7,9 +7,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from models.formula import Expression
+from models.formula import CASADI_LOCK, Expression
 from models.truth.forces import drag
-from models.truth.integrator import Acceleration, Integrator, gravity_integrator
+from models.truth.integrator import Integrator, gravity_integrator, integrator_with
+from models.truth.pulses import Acceleration
 from ocp.errors import InputError
 from ocp.plain_numbers import refuse_units
 from ocp.statement.environment import Atmosphere
@@ -79,31 +80,35 @@ def _components(name: str, result: Any) -> Expression:
 
 
 def acceleration_of(forces: Sequence[Force], name: str | None, radius: float) -> Acceleration:
-    """The sum of the forces on one satellite."""
-
-    def acceleration(time: Expression, position: Expression, velocity: Expression) -> Expression:
-        satellite, total = (Satellite(name, time, position, velocity, ca.norm_2(position) - radius), ca.SX(3, 1))
+    """The sum of the forces on one satellite. Each is called once, however often the sum is."""
+    with CASADI_LOCK:
+        time = ca.SX.sym("time")
+        position = ca.SX.sym("position", 3)
+        velocity = ca.SX.sym("velocity", 3)
+        satellite = Satellite(name, time, position, velocity, ca.norm_2(position) - radius)
+        total = ca.SX(3, 1)
         for force in forces:
             with tracing(name_of(force)):
                 result = force(satellite)
             total += _components(name_of(force), result)
-        return total
-
-    return acceleration
+        return ca.Function("forces", [time, position, velocity], [total])
 
 
-def _compile(forces: Sequence[Force], name: str | None, radius: float) -> Integrator:
-    return Integrator(acceleration_of(forces, name, radius))
+def may_pulse(forces: Sequence[Force]) -> bool:
+    """Whether any is a user's function, of which nothing is known."""
+    return any(type(force) is not Drag for force in forces)
 
 
-_compile_built_ins = lru_cache(maxsize=16)(_compile)
+@lru_cache(maxsize=16)
+def _with_built_ins(forces: tuple[Drag, ...], name: str | None, radius: float) -> Integrator:
+    return integrator_with(acceleration_of(forces, name, radius), may_pulse=False)
 
 
 def integrator_for(forces: tuple[Force, ...], name: str | None, radius: float) -> Integrator:
     """The integrator of one satellite. A user's function is traced afresh, since what it reads may change."""
     if not forces:
         return gravity_integrator()
-    drags = tuple(force for force in forces if type(force) is Drag)
-    if len(drags) == len(forces):
-        return _compile_built_ins(drags, None if name is None else "", radius)
-    return _compile(forces, name, radius)
+    if may_pulse(forces):
+        return integrator_with(acceleration_of(forces, name, radius), may_pulse=True)
+    drags = tuple(force for force in forces if isinstance(force, Drag))
+    return _with_built_ins(drags, None if name is None else "", radius)  # They treat all deputies alike.

@@ -5,7 +5,7 @@ import datetime
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -110,12 +110,20 @@ class Window(Table):
 
 
 class Track(Protocol):
-    """A file's own way to a satellite's state at any date. At `breaks`, the satellite may have manoeuvred."""
+    """A file's own way to a satellite's state at any date."""
 
-    @property
-    def breaks(self) -> Sequence[Epoch]: ...
+    def orbit_at(self, epoch: Epoch) -> "Orbit":
+        """The state at a date. Raises `InputError` if the file does not reach it."""
 
-    def orbit_at(self, epoch: Epoch) -> "Orbit": ...
+    def listed_between(self, begin: Epoch, end: Epoch, most: int) -> list["Orbit"]:
+        """At most so many of the states that the file lists from one date to a later, in order."""
+
+
+class SpaceObject(NamedTuple):
+    """A satellite's name and international designator, as a CCSDS message has them. Either may be empty."""
+
+    name: str = ""
+    designator: str = ""
 
 
 @dataclass(frozen=True)
@@ -125,6 +133,7 @@ class Origin:
     checksum: str | None = None
     track: Track | None = None
     is_pinned: bool = False
+    object: SpaceObject = SpaceObject()
 
 
 class Orbit(Table):
@@ -147,7 +156,7 @@ class Orbit(Table):
         epoch: The orbit's date: text such as "2026-08-01T12:00:00" or "1 Aug 2026 12:00:00", a `datetime`, a NumPy
             `datetime64` or an astropy `Time`. The chief's is t = 0. Default None, which for a start or a target means
             t = 0.
-        time_system: That of the epoch: "UTC" (default), "TAI", "TT" or "GPS".
+        time_system: That of the epoch: "UTC" (default), "TAI", "TT", "TDB" or "GPS".
         frame: "GCRF", "ICRF", "EME2000" (or "J2000"), "TOD", "MOD", "TEME", or for a state with an epoch "ITRF".
             Default GCRF for a chief, and otherwise the chief's.
         **other_units: An argument in a sibling unit, in its place, such as `a_m`: _m or _km; _deg or _rad; _m_s, _km_s

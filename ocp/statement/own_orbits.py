@@ -1,12 +1,14 @@
 """A start or a target that is an orbit of its own: brought to the chief's frame and time, and restated about it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from models.formula import CASADI_LOCK, Array, Expression
 from models.frames import eci_to_relative
-from models.truth.flight import fly
-from models.truth.integrator import FlightError
+from models.truth.flight import Flight, fly
+from models.truth.refusals import FlightError
 from ocp import limits
 from ocp.errors import InputError
 from ocp.statement.epochs import Epoch
@@ -42,38 +44,66 @@ class OnGoal(BuiltIn):
 
 def goal_of(orbit: Orbit, reference: Reference, name: str) -> Goal:
     """For an orbit that `about_the_chief` has flown."""
+    flight = _flight_of(orbit, reference, name)
     start = about_the_chief(0.0, orbit, reference, name)
-    mean, state = reference.locate(start, reference.anchor(0.0), reference.state)
-    with CASADI_LOCK:
-        flight = fly(state, reference.end_time, reference.body.gravity, integrator=reference.integrator(name))
+    mean, _ = reference.locate(start, reference.anchor(0.0), reference.state)
     return Goal(reference.element_set.from_equinoctial(mean, reference.chief, reference.body), flight)
 
 
-def state_at(time: float, orbit: Orbit, reference: Reference, name: str | None) -> Array:
-    """An orbit's state in the chief's frame, flown as the deputy `name`, or as the chief if that is None."""
-    around, body = reference.around, reference.body
-    if (own := epoch_of(orbit)) is not None and around.epoch is None:
-        raise InputError("epoch", f"is {own}, but the chief has none; give chief.epoch, which is the date of t = 0")
-    try:
-        own = epoch_of(orbit := read_at(orbit, around.epoch))
-    except InputError as error:
-        raise InputError(error.key, f"{error.reason}; that date is t = 0, which chief.epoch sets") from None
-    begin = own - around.epoch if own and around.epoch else 0.0
-    orbits = abs(time - begin) * reference.mean_motion / math.tau
-    limits.check("epoch", orbits, limits.ORBITS_BETWEEN_EPOCHS, "orbits between two epochs")
+def state_at_own_date(orbit: Orbit, reference: Reference) -> tuple[float, Array]:
+    """The time of an orbit's date, and its state then in the chief's frame."""
+    around = reference.around
+    body = reference.body
+    own = epoch_of(orbit)
     frame = frame_of(orbit, around.epoch) if orbit.frame else around.frame
     at_own_date = replace(around, epoch=own or around.epoch, frame=frame)
     at_own_date.check()
     earth = Earth(mu=body.mu, radius_m=body.radius, j2=body.j2)
-    state = around.frame.turned(resolve(orbit, earth, equator=at_own_date.equator)[2], frame)
+    _, _, state = resolve(orbit, earth, equator=at_own_date.equator)
+    return own - around.epoch if own and around.epoch else 0.0, around.frame.turned(state, frame)
+
+
+def state_at(time: float, orbit: Orbit, reference: Reference, name: str | None) -> Array:
+    """An orbit's state in the chief's frame, flown as the deputy `name`, or as the chief if that is None."""
+    around = reference.around
+    own = epoch_of(orbit)
+    if own is not None and around.epoch is None:
+        raise InputError("epoch", f"is {own}, but the chief has none; give chief.epoch, which is the date of t = 0")
+    try:
+        orbit = read_at(orbit, around.epoch)
+    except InputError as error:
+        raise InputError(error.key, f"{error.reason}; that date is t = 0, which chief.epoch sets") from None
+
+    own = epoch_of(orbit)
+    span_s = time - (own - around.epoch if own and around.epoch else 0.0)
+    orbits = abs(span_s) * reference.mean_motion / math.tau
+    limits.check("epoch", orbits, limits.ORBITS_BETWEEN_EPOCHS, "orbits between two epochs")
+    begin, state = state_at_own_date(orbit, reference)
+    if begin == time:
+        return state
+    with _flying():
+        return reference.carried(state, begin, time, name)
+
+
+@contextmanager
+def _flying() -> Iterator[None]:
     try:
         with CASADI_LOCK:
-            for start, end in (begin, 0.0), (0.0, time):
-                if start != end:
-                    state = reference.integrator(name).state_at(state, start, end, body.gravity)
+            yield
     except FlightError as error:
         raise InputError("", f"cannot be flown from its epoch: {error}") from None
-    return state
+
+
+def _flight_of(orbit: Orbit, reference: Reference, name: str) -> Flight:
+    """A target's orbit over the window. It is flown once for a problem and all its plans."""
+    flown = reference.around.flown_orbits
+    if (id(orbit), name) not in flown:
+        state = state_at(0.0, orbit, reference, name)
+        with _flying():
+            flight = fly(state, reference.end_time, reference.body.gravity, integrator=reference.integrator(name))
+        flown[id(orbit), name] = orbit, flight  # The orbit is kept so that its id stays its own.
+    _, flight = flown[id(orbit), name]
+    return flight
 
 
 def flown_to(epoch: Epoch, chief: Orbit, reference: Reference) -> Orbit:
@@ -84,7 +114,13 @@ def flown_to(epoch: Epoch, chief: Orbit, reference: Reference) -> Orbit:
 
 def about_the_chief(time: float, orbit: Orbit, reference: Reference, name: str) -> RelativeState:
     """Where an orbit is at a time, as the chief sees it."""
-    state, chief = state_at(time, orbit, reference, name), reference.state
+    chief = reference.state
+    if time or (id(orbit), name) in reference.around.flown_orbits:
+        flight = _flight_of(orbit, reference, name)
+        with _flying():
+            state = flight.states(time)
+    else:
+        state = state_at(0.0, orbit, reference, name)
     try:
         with CASADI_LOCK:
             relative = eci_to_relative(reference.flight.states(time) if time else chief, state)

@@ -10,22 +10,23 @@ import numpy as np
 from models.formula import Array
 from ocp import limits
 from ocp.errors import InputError, within
-from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, Rules, bounded_by
+from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, NoBurn, Rules, bounded_by
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
 from ocp.statement.deputy import Deputy, checked_functions, expect
 from ocp.statement.doubts import warn_of_doubts
 from ocp.statement.environment import Environment, Spacecraft, earth_of, thruster_of, weighed
 from ocp.statement.firing_room import firing_room
+from ocp.statement.firings import over_whole_firings
 from ocp.statement.free_start import FreeStart
 from ocp.statement.keys import Key, si, spelt
-from ocp.statement.orbit import Earth, Orbit, Window, epoch_of, frame_of, origin_of
+from ocp.statement.orbit import Earth, Orbit, SpaceObject, Window, epoch_of, frame_of, origin_of
 from ocp.statement.own_orbits import OnGoal, about_the_chief, goal_of
 from ocp.statement.path_constraints import Waypoint
 from ocp.statement.placements import Placement, check_orbit, is_free
 from ocp.statement.protocols import Constraint, Cost, Force, Named, Target, name_of, part_of
 from ocp.statement.reference import Reference
 from ocp.statement.settings import TIME_LIMIT, ipopt_options_from, parameters_from
-from ocp.statement.surroundings import Surroundings
+from ocp.statement.surroundings import DEFAULT_NAME, Surroundings
 from ocp.statement.task import Member, Task
 from ocp.statement.zones import Zone
 
@@ -36,7 +37,6 @@ WEIGHTS = Key("weights", "", "the weight of each burn in the cost", shape=(0,), 
 FUEL = Key("fuel", "", "minimise the deputies' total cost, or the worst", str, choices=("total", "worst"))
 ASSIGN = Key("assign", "", "let the solver choose which deputy takes which target", bool)
 
-DEFAULT_NAME = "deputy"
 _GAP_BETWEEN_LIMITED_BURNS_S = 1.0
 
 
@@ -93,8 +93,7 @@ class Statement:
         self._check_environment()
         self._check_burns()
         vars(self)["_located"] = located = _located(self)
-        fleet = fleet_of(self)
-        warn_of_doubts(self.chief, [each.start for each in fleet], [each.target for each in fleet], located[0])
+        warn_of_doubts(self.chief, fleet_of(self), located[0])
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_located"}
@@ -185,6 +184,13 @@ def inputs_of(problem: Statement) -> tuple[str, ...]:
     return tuple(dict.fromkeys(checksum for each in orbits_of(problem) if (checksum := origin_of(each).checksum)))
 
 
+def objects_in(problem: Statement) -> tuple[SpaceObject, ...]:
+    """Who the chief and each deputy are, or nothing if no file says."""
+    stated = problem.chief, *(deputy.start for deputy in fleet_of(problem))
+    objects = tuple(origin_of(each).object for each in stated)
+    return objects if any(map(any, objects)) else ()
+
+
 def _reference_of(problem: Statement) -> Reference:
     """The chief, the window and the surroundings in numbers."""
     craft: dict[str | None, Any] = {each.name: spacecraft_of(problem, each) for each in fleet_of(problem)}
@@ -222,6 +228,7 @@ def task_of(problem: Statement) -> Task:
         if thruster := thruster_of(deputy.spacecraft or problem.spacecraft):
             stated = _constraints_of(problem, deputy)
             constraints.append(firing_room(thruster, stated, reference, at_last_burn))
+            constraints += over_whole_firings(thruster, (*problem.constraints, *deputy.constraints))
         free = FreeStart(deputy.start, reference) if is_free(deputy.start) else None  # type: ignore[arg-type]
         requirements = (*target, *constraints, *([free.part] if free else []))
         cost = part_of(problem.cost, "cost", problem.parameters)
@@ -280,6 +287,8 @@ def _located(problem: Statement) -> tuple[Reference, list[_Place]]:
                 reference.inside(f"constraints.{each.NAME}.{spelt(each, 'from')}", si(each)["from"], True)
             elif isinstance(each, Placement) or type(each) in COSTS.values():
                 raise InputError("constraints", f"{each!r} is a cost or a placement, not a constraint")
+        if any(isinstance(each, NoBurn) and each.shadow for each in constraints):
+            reference.around.ephemeris_until(reference.end_time, "the shadow")
         with within("constraints"):
             rules = bounded_by(constraints, reference)
         arc = reference.element_set.from_equinoctial(mean, reference.chief, body)

@@ -89,7 +89,7 @@ class Satellite:
 class Force(Protocol):
     """The form of a function that serves among a problem's `forces`. Write a plain function; do not subclass this.
 
-    It should be smooth over a fiftieth of an orbit. A plan under such a force has no lower bound.
+    It may have jumps, and pulses down to half a second. A plan under such a force has no lower bound.
 
     Args:
         satellite: The chief or a deputy, as a `Satellite`.

@@ -15,7 +15,7 @@ from models.frames import turned_by
 from models.osculating import CALIBRATED, OsculatingMap
 from models.secular import anomaly_at, coast_classical, time_at
 from models.truth.flight import Flight, fly
-from models.truth.integrator import Stepper
+from models.truth.integrator import Integrator
 from models.vectors import Anchor, Body, Classical
 from ocp import limits
 from ocp.errors import InputError, within
@@ -62,7 +62,7 @@ class Reference:
     classical: bool
     around: Surroundings
     physical_burns: bool = False
-    _integrators: dict[str | None, Stepper] = field(default_factory=dict, init=False)
+    _integrators: dict[str | None, Integrator] = field(default_factory=dict, init=False)
     _anchors: dict[bytes, Array] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -160,11 +160,15 @@ class Reference:
             raise InputError(key, f"lies outside the window, which runs 0 to {self.end_time:.9g} s, {span}")
         return min(max(anomaly, self.first), self.last)
 
-    def integrator(self, name: str | None) -> Stepper:
+    def integrator(self, name: str | None) -> Integrator:
         """The truth integrator for a deputy, or for the chief if `name` is None."""
         if name not in self._integrators:
             self._integrators[name] = self.around.integrator(name, self.body.radius)
         return self._integrators[name]
+
+    def carried(self, state: Array, begin: float, end: float, name: str | None) -> Array:
+        """A deputy's true ECI state after a coast, forwards or back; or the chief's, if `name` is None."""
+        return self.integrator(name).state_at(state, begin, end, self.body.gravity)
 
     def true_anchors(self, times: Array) -> Array:
         """The chief's anchors as the truth simulator flies it. Those last asked for are kept."""

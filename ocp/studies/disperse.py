@@ -187,7 +187,7 @@ class _Cloud:
     def step(self, time: Any, duration: Any) -> None:
         """Advance every sample."""
         nodes = np.c_[np.broadcast_to(time, len(self._states)), self._states]
-        self._states = self._flight.integrator.advance(nodes, np.broadcast_to(duration, len(nodes)), self._flight.earth)
+        self._states = self._flight.integrator.advance(nodes, nodes[:, 0] + duration, self._flight.earth)
 
     def fire_until(self, time: float) -> None:
         """Make the burns that are due. For a late or early one, coast to it, fire, and coast back."""

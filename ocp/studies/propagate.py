@@ -15,7 +15,7 @@ from models.osculating import SHORT_PERIOD, critical_divisor
 from models.relative_motion import THEORIES, Theory
 from models.secular import anomaly_at
 from models.truth.flight import fly
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp import limits
 from ocp.errors import InputError, OcpWarning
 from ocp.files.writing import PathLike, write_csv

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from models.formula import CASADI_LOCK, Array
 from models.truth.flight import fly as fly_impulses
 from models.truth.flight import fly_pushes
-from models.truth.integrator import FlightError
+from models.truth.refusals import FlightError
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.deputy import expect

@@ -1,5 +1,6 @@
 """What a function sees of a deputy at one moment, and of one burn."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -82,10 +83,10 @@ class State:
         return ca.norm_2(from_centre) - Body.of(self._symbols.body).radius
 
 
-def shadow_margin_rad(state: State) -> Expression:
+def shadow_margin_deg(state: State) -> Expression:
     """How far the Earth's disc is from touching the Sun's, as the deputy sees them."""
     sun, earth, apart = discs(state.eci_position_m, state._symbols.sun(state.time_s))
-    return apart - sun - earth
+    return (apart - sun - earth) * math.degrees(1)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from models.truth.flight import fly
-from models.truth.integrator import FlightError, Integrator
+from models.truth.integrator import integrator_with
+from models.truth.refusals import FlightError
 from tests import reference
 
 CASES = json.loads((reference.DATA / "j2_propagation.json").read_text())["cases"]
@@ -34,7 +35,7 @@ def test_a_burn_has_a_left_and_a_right_value():
 
 
 def test_a_further_force_sees_time_and_velocity():
-    integrator = Integrator(lambda time, position, velocity: 1e-10 * time * velocity)
+    integrator = integrator_with(lambda time, position, velocity: 1e-10 * time * velocity, may_pulse=True)
     expected = reference.integrate(START, 0, 8000, extra=lambda time, state: 1e-10 * time * state[3:])(8000)
     assert fly(START, 8000.0, reference.EARTH, integrator=integrator).final_state == pytest.approx(expected, abs=1e-4)
 

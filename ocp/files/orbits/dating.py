@@ -1,6 +1,7 @@
 """What a user may add to a file: the date to read it at, and the keys that it does not state."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ocp.dates import iso_date
@@ -27,9 +28,9 @@ def date_from(epoch: Any, time_system: str | None, files_own: str) -> Epoch:
     return Epoch.parse(text, _SYSTEM.clean("time_system", time_system or implied_system(text, files_own), ()))
 
 
-def orbit_from(track: Track, first: Epoch, epoch: Any, time_system: str | None, checksum: str | None) -> Orbit:
+def orbit_from(track: Track, first: Epoch, epoch: Any, time_system: str | None, origin: Origin) -> Orbit:
     """The orbit at a user's date; or else at the file's first, with the track that gives it at any t = 0."""
     if epoch is None and time_system is not None:
         raise InputError("time_system", "is that of epoch, which is not given; the file states its own")
     date = first if epoch is None else date_from(epoch, time_system, first.system)
-    return with_origin(track.orbit_at(date), Origin(checksum, track, epoch is not None))
+    return with_origin(track.orbit_at(date), replace(origin, track=track, is_pinned=epoch is not None))

@@ -8,9 +8,14 @@ from typing import Any
 from ocp.errors import InputError, OcpWarning
 from ocp.files.orbits.dating import orbit_from, with_keys
 from ocp.statement.epochs import Epoch
-from ocp.statement.orbit import Orbit
+from ocp.statement.orbit import Orbit, Origin
+from ocp.text import printable
 
 _STALE_DAYS = 14
+# Ephemeris types (502.0-B-3, 4.2.4.7). Catalogues write 0 for SGP4's elements.
+_SGP4 = "2"
+_SGP4_XP = "4"
+_OTHER_THEORIES = {"3": "PPT3", "6": "special perturbations"}
 _ACCURACY = (
     "a TLE or OMM is good only to about a kilometre, and worsens by the day; "
     "a plan from one suits a study, and a close approach needs better orbits"
@@ -32,13 +37,15 @@ class _History:
     source: str
     sets: Sequence[ElementSet]
     orbit_keys: Mapping[str, Any]
-    breaks: Sequence[Epoch] = ()
+
+    def listed_between(self, begin: Epoch, end: Epoch, most: int) -> list[Orbit]:
+        return []  # SGP4's states are a theory's, and no record of what the satellite did.
 
     def orbit_at(self, epoch: Epoch) -> Orbit:
         from sgp4.api import SGP4_ERRORS
 
         nearest = min(self.sets, key=lambda each: abs(epoch - each.epoch))
-        minutes = (epoch - nearest.epoch - epoch.leap_seconds + nearest.epoch.leap_seconds) / 60  # Of UTC's calendar
+        minutes = epoch.calendar_seconds_since(nearest.epoch) / 60
         if (days := abs(minutes) / 1440) > _STALE_DAYS:
             message = f"{self.source}: the elements are {days:.0f} days from {epoch}, where they may be far off"
             warnings.warn(message, OcpWarning, stacklevel=4)
@@ -50,15 +57,26 @@ class _History:
         return with_keys(Orbit(position_km=position, velocity_km_s=velocity, **dating), self.orbit_keys)
 
 
+def check_theory(key: str, ephemeris_type: str) -> None:
+    """Refuse elements that SGP4 would misread, and warn of those that were fitted with another theory."""
+    number = ephemeris_type.strip().lstrip("0")
+    if number == _SGP4_XP:
+        raise InputError(key, f"ephemeris type {number} is for SGP4-XP, which cannot be honoured")
+    if number not in ("", _SGP4):
+        theory = _OTHER_THEORIES.get(number, "an unknown theory")
+        message = f"{key}: ephemeris type {printable(number[:9])} is for {theory}; SGP4 flies it, and may be far off"
+        warnings.warn(message, OcpWarning, stacklevel=4)
+
+
 def orbit_of_sets(
     source: str,
     sets: Sequence[ElementSet],
-    checksum: str | None,
+    origin: Origin,
     epoch: Any,
     time_system: str | None,
     orbit_keys: Mapping[str, Any],
 ) -> Orbit:
     """See `read_tle`."""
-    orbit = orbit_from(_History(source, sets, orbit_keys), sets[0].epoch, epoch, time_system, checksum)
+    orbit = orbit_from(_History(source, sets, orbit_keys), sets[0].epoch, epoch, time_system, origin)
     warnings.warn(_ACCURACY, OcpWarning, stacklevel=3)
     return orbit

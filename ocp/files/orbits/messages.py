@@ -1,13 +1,14 @@
 """CCSDS orbit messages (502.0-B-3) in KVN or XML, as blocks of keywords and rows of states."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 from ocp import limits
 from ocp.dates import TIME_SYSTEMS, iso_date
-from ocp.errors import InputError
+from ocp.errors import InputError, OcpWarning
 from ocp.files.orbits.choice import Identity
 from ocp.files.reading import PLAIN_CHARACTERS
 from ocp.statement.epochs import Epoch
@@ -17,6 +18,8 @@ from ocp.text import printable
 STATE_UNITS = dict.fromkeys(("X", "Y", "Z"), "km") | dict.fromkeys(("X_DOT", "Y_DOT", "Z_DOT"), "km/s")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _KINDS = ("OPM", "OEM", "OMM", "OCM")
+_AMPLE_DECIMALS = 9  # Of a speed in km/s. With so many, it is good to a micrometre a second.
+_RECORD_BEGINNINGS = ("META_START", "_VERS", "<segment")
 _XML_PIECE = 1 << 16
 
 
@@ -31,13 +34,18 @@ def number_from(key: str, text: str) -> float:
 
 @dataclass
 class Block:
-    """A message, or one segment of an OEM. A row holds its place in the file, and then its date and numbers as text."""
+    """A message, or one segment of an OEM. A row holds its place in the file, and then its date and numbers as text.
+
+    If the file ends within one of the block's lines, with no line break, `unfinished` is its keyword or its place.
+    """
 
     source: str
     kind: str
     values: dict[str, str] = field(default_factory=dict)
     repeated: set[str] = field(default_factory=set)
     rows: list[tuple[str, str]] = field(default_factory=list)
+    unfinished: str = ""
+    is_segment: bool = False
 
     def add(self, keyword: str, value: str) -> None:
         """Take a keyword's value, which may end in a unit in brackets. An empty one is left out."""
@@ -55,7 +63,9 @@ class Block:
         if keyword in self.repeated:
             raise InputError(self.key(keyword), "is given twice")
         if (value := self.values.get(keyword, default)) is None:
-            raise InputError(self.key(keyword), "is missing")
+            raise InputError(
+                self.key(keyword), "is missing; is the file cut short?" if self.unfinished else "is missing"
+            )
         return value
 
     def number(self, keyword: str, unit: str = "", default: str | None = None) -> float:
@@ -92,17 +102,37 @@ class Block:
         return keys
 
 
+def has_lost_digits(state: list[str]) -> bool:
+    """Whether a state's last number stops well short of the two speeds before it, or has lost their exponent."""
+    *_, one, other, last = (text.lower().lstrip("+-") for text in state)
+    if "e" in one and "e" in other:
+        return "e" not in last or len(last.partition("e")[2]) < min(
+            len(text.partition("e")[2]) for text in (one, other)
+        )
+    decimals = [len(text.partition(".")[2]) for text in (one, other, last)]
+    return decimals[-1] < min(*decimals[:-1], _AMPLE_DECIMALS)
+
+
+def warn_of_cut(block: Block, keyword: str) -> None:
+    """For a number at the very end of a file."""
+    message = f"{block.key(keyword)}: the file ends within this line, so the number may be cut short"
+    warnings.warn(message, OcpWarning, stacklevel=4)
+
+
 def _kvn_blocks(text: str, source: str) -> Iterator[Block]:
     block, in_covariance = Block(source, ""), False
-    for number, line in enumerate(text.split("\n"), 1):
+    lines = text.split("\n")
+    for number, line in enumerate(lines, 1):
         keyword, equals, value = (line := line.strip()).partition("=")
         keyword = keyword[:60].strip().upper()
         if not line or keyword.startswith("COMMENT"):
             continue
+        if number == len(lines):
+            block.unfinished = keyword if equals else f"line {number}"
         if begins := re.fullmatch(r"CCSDS_(\w+)_VERS", keyword):
             yield (block := Block(source, begins[1]))
         elif keyword == "META_START" and block.kind == "OEM":
-            yield (block := Block(source, block.kind))
+            yield (block := Block(source, block.kind, is_segment=True))
             in_covariance = False
         elif keyword in ("COVARIANCE_START", "COVARIANCE_STOP"):
             in_covariance = keyword == "COVARIANCE_START"
@@ -127,7 +157,7 @@ def _xml_events(text: str, source: str) -> Iterator[tuple[str, ElementTree.Eleme
             yield from parser.read_events()  # type: ignore[misc]
         parser.close()
     except ElementTree.ParseError as error:
-        raise InputError(source, f"is not well-formed XML: {error}") from None
+        raise InputError(source, f"is not well-formed XML, or is cut short: {error}") from None
     yield from parser.read_events()  # type: ignore[misc]
 
 
@@ -137,10 +167,13 @@ def _xml_blocks(text: str, source: str) -> Iterator[Block]:
     for event, element in _xml_events(text, source):
         tag, depth = element.tag.rpartition("}")[2].upper(), depth + (1 if event == "start" else -1)
         is_row = tag == "STATEVECTOR" and block.kind == "OEM"
+        is_covariance = tag == "COVARIANCEMATRIX" and block.kind == "OEM"
+        if is_covariance:  # Its EPOCH is not the segment's.
+            filled = Block(source, "") if event == "start" else block
         if event == "start":
             limits.check(source, depth, limits.NESTING, "levels of nesting")
             if tag in _KINDS or (tag == "SEGMENT" and block.kind == "OEM"):
-                yield (block := Block(source, tag if tag in _KINDS else block.kind))
+                yield (block := Block(source, tag if tag in _KINDS else block.kind, is_segment=tag == "SEGMENT"))
                 filled = block
             elif is_row:
                 filled = Block(f"{source}, state {len(block.rows) + 1}", "")
@@ -158,6 +191,8 @@ def _xml_blocks(text: str, source: str) -> Iterator[Block]:
 def blocks_of(text: str, source: str, kind: str) -> list[Block]:
     """The blocks of one kind of message. For an OEM, they are its segments."""
     text = text if text.isascii() else text.translate(PLAIN_CHARACTERS)
+    # Counting words is far quicker than parsing, so most files that are too long are refused at once.
+    limits.check(source, max(map(text.count, _RECORD_BEGINNINGS)), limits.RECORDS, "messages and segments")
     blocks = []
     for block in (_xml_blocks if text.lstrip().startswith("<") else _kvn_blocks)(text, source):
         blocks.append(block)

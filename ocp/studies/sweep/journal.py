@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -46,10 +47,20 @@ class Journal:
         file.seek(end)
 
     def add(self, row: Sequence[Any]) -> None:
-        """Put a finished row on disk."""
-        self.offsets[row[0]] = self._file.tell()
-        self._file.write(csv_line(row))
-        self._file.flush()
+        """Put a finished row on disk, whole or not at all."""
+        line = csv_line(row)
+        end = self._file.tell()
+        descriptor = self._file.fileno()  # A buffer would keep a row that failed, and write it later.
+        try:
+            os.lseek(descriptor, end, os.SEEK_SET)
+            while line:
+                line = line[os.write(descriptor, line) :]
+        except OSError as error:
+            os.ftruncate(descriptor, end)
+            reason = f"cannot be written: {error.strerror or error}. Its finished rows are kept for the next run"
+            raise InputError(str(self._file.name), reason) from None
+        self._file.seek(0, os.SEEK_END)
+        self.offsets[row[0]] = end
 
     def copy_in_order(self, target: IO[bytes]) -> None:
         """Write the whole table by case number."""

@@ -1,7 +1,5 @@
 """Ephemerides: our own read back, and others' against the oem package."""
 
-import warnings
-
 import ccsds_ndm
 import numpy as np
 import oem
@@ -11,7 +9,7 @@ from astropy.time import Time
 import ocp
 from ocp import limits
 from tests import reference
-from tests.scenarios import STATION, at_rest, state_of, write
+from tests.scenarios import STATION, state_of, write
 
 EPOCH = np.datetime64("2024-05-20T12:00:00", "ns")
 FLIGHT = reference.integrate(np.array(STATION.position_m + STATION.velocity_m_s, dtype=float), 0, 4000)
@@ -117,22 +115,12 @@ def test_a_time_outside_is_refused(time, words, tmp_path):
         ("2024-05-20T12:02", "05/06/2024T12:02", "ambiguous"),
         ("LAGRANGE", "SPLINE", "SPLINE cannot be honoured"),
         ("DEGREE = 7", "DEGREE = 700", "INTERPOLATION_DEGREE"),
-        ("= UTC", "= TDB", "TDB cannot be honoured"),
+        ("= UTC", "= TCB", "TCB cannot be honoured"),
     ],
 )
 def test_a_bad_ephemeris_is_refused_by_its_cause(old, new, words, tmp_path):
     with pytest.raises(ocp.InputError, match=words):
         ocp.read_oem(ephemeris(tmp_path / "a.oem", segment(np.arange(0, 601, 60.0)).replace(old, new)))
-
-
-def test_a_manoeuvre_of_the_chief_is_not_passed_over_in_silence(tmp_path):
-    path = ephemeris(tmp_path / "a.oem", segment(np.arange(0, 601, 60.0)), segment(np.arange(600, 1201, 60.0)))
-    with pytest.warns(ocp.OcpWarning, match="new segment at 2024-05-20T12:10:00"):
-        ocp.Problem(ocp.read_oem(path), at_rest(0, 100, 0))
-    with warnings.catch_warnings(action="error"):
-        ocp.Problem(
-            ocp.Orbit(**STATION.to_dict(), epoch=EPOCH), at_rest(0, 100, 0), ocp.read_oem(path, epoch=date(700))
-        )
 
 
 def test_six_weeks_of_minutes_are_within_the_limits(tmp_path):
