@@ -10,14 +10,18 @@ from ocp.files.orbits.opm import read_opm
 from ocp.files.orbits.tle import read_tle
 from ocp.plans.record import Burn, DeputyPlan, Margin, Miss
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
+from ocp.statement.burn_only import BurnOnly
 from ocp.statement.costs import LeastTime, SumOfComponents, SumOfNorms, SumOfSquares
 from ocp.statement.deputy import Deputy
 from ocp.statement.environment import Environment, Firing, Spacecraft
 from ocp.statement.forces import Drag
+from ocp.statement.impulse import Impulse
 from ocp.statement.orbit import Earth, Orbit, Window
-from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import ElementDifferences, Formation, RelativeElements, RelativeState
 from ocp.statement.protocols import Constraint, Cost, Force, Named, Satellite, Target
+from ocp.statement.waypoints import Waypoint
 from ocp.statement.zones import Box, Corridor
 from ocp.studies.compare import Comparison
 from ocp.studies.disperse import Dispersion

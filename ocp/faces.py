@@ -76,6 +76,7 @@ class Problem(Statement):
         environment: Real forces, as an `Environment`. It needs the chief's epoch. Default None, for J2 alone.
         chief_spacecraft: The chief's mass and areas, as a `Spacecraft` with no thruster. Default None.
         spacecraft: The `Spacecraft` of every deputy that has none of its own. Default None: burns are impulses.
+        chief_burns: The known manoeuvres of the chief, each an `Impulse`. Default none.
 
     Raises:
         InputError: A value is wrong, or two do not fit together.

@@ -7,15 +7,17 @@ from ocp.errors import InputError
 from ocp.plain_numbers import refuse_units
 
 FILE_BYTES = 8_000_000
-PLAN_BYTES = 40_000_000  # Room for the most deputies with the most burns
+PLAN_BYTES = 400_000_000  # Room for the most deputies with the most burns
 EPHEMERIS_BYTES = 200_000_000  # Room for the most states that an export writes
 NESTING = 16
-BURNS = 100
-ORBITS = 200
+BURNS = 1000
+ORBITS = 2000
+SAFE_ORBITS = 200  # After a failed burn
 ORBITS_BETWEEN_EPOCHS = 1000
 DEPUTIES = 500
 COUPLED_DEPUTIES = 24
 LIST_LENGTH = 200
+NUMBERS_IN_A_LIST = 2000  # Or pairs of them: one for each burn, or each orbit
 NAME_LENGTH = 200
 MAGNITUDE = 1e20
 RECORDS = 200_000

@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.formula import Array
+from models.formula import Array, Expression, formula
 from models.frames import kick, rtn_axes
 from models.truth.integrator import Integrator, gravity_integrator
 from models.truth.push import Push, Thruster
@@ -26,6 +27,19 @@ _ALONG_TRACK = (0.0, 1.0, 0.0)  # In RTN. A firing of no size still needs a dire
 
 def _last_state(coast: Array) -> Array:
     return Node(coast[-1]).state
+
+
+@formula(Node.WIDTH, Node.WIDTH, 1)
+def _between(before: Expression, after: Expression, time: Expression) -> Expression:
+    """Hermite's cubic for the position, and its rate."""
+    begin = Node(before)
+    end = Node(after)
+    h = end.time_s - begin.time_s
+    s = (time - begin.time_s) / h
+    change = end.position - begin.position
+    bulge = (1 - s) * (h * begin.velocity - change) - s * (h * end.velocity - change)
+    position = begin.position + s * change + s * (1 - s) * bulge
+    return ca.vertcat(position, ca.jacobian(position, time))
 
 
 def _nodes_before(coasts: list[Array], fired: Array, times: Array) -> Array:
@@ -79,6 +93,17 @@ class Flight:
         fired = np.broadcast_to(fired, times.shape)
         coasts = self._coasts_reaching(fired, times)
         return self._step(_nodes_before(coasts, fired, times), times, fired)
+
+    def rough_states(self, times: Array) -> Array:
+        """ECI states on the first coast, to a few metres, from the cubic between two nodes. No force is evaluated."""
+        coast = self.coasts[0]
+        after = Node(coast).time_s.searchsorted(times, side="right")
+        is_inside = (after > 0) & (after < len(coast))
+        states = np.empty((len(times), 6))
+        states[is_inside] = _between.rows(coast[after[is_inside] - 1], coast[after[is_inside]], times[is_inside, None])
+        if not is_inside.all():
+            states[~is_inside] = self.coast_states(0, times[~is_inside])
+        return states
 
     def firings(self) -> list[Push]:
         """Empty for impulses."""

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 from models.formula import Array
 from models.frames import eci_to_relative
+from models.truth.step import Node
 from ocp.flights.truth import TruthFlight
 from ocp.statement.own_orbits import OnGoal
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import Placement, chosen, placed_at
 
 ARRIVAL_M = 0.01
@@ -34,6 +36,9 @@ def arrival_at(stated: Any, flight: TruthFlight, member: int) -> Arrival | None:
     goal = flight.task.goal
     if isinstance(stated, OnGoal) and goal is not None:
         stated = placed_at(eci_to_relative(chief, goal.flight.states(flight.end)))
+    if isinstance(stated, Periodic):
+        first_states = (Node(each.coasts[0][0]).state for each in (flight.chief, flight.deputies[member]))
+        stated = placed_at(eci_to_relative(*first_states))
     if not isinstance(stated, Placement):
         return None
     target = chosen(stated, flight.burns.variables_of(member))

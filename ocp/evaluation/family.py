@@ -164,13 +164,14 @@ class Family:
     def coasts(self, across_burns: bool = False) -> Coasts:
         """The coasts of every path, in order. With `across_burns`, a path's whole span counts as one."""
         burns_of = {} if across_burns else self._burns_by_member()
+        of_the_chief = [_Edge(anomaly, NO_TIE) for anomaly in self.flight.task.reference.chief_burn_edges.tolist()]
         rows = []
         for path, (members, (begin, end)) in enumerate(zip(self.members.tolist(), self.spans.tolist())):
             burns = sorted(burn for member in set(members) for burn in burns_of.get(member, ()))
             if self.after_failure:
                 coasts = [(burn, _Edge(burn.anomaly + end, burn.tie)) for burn in burns]
             else:
-                coasts = self._divided(begin, end, burns)
+                coasts = self._divided(begin, end, sorted(burns + of_the_chief))
             rows += [(path, first.anomaly, last.anomaly, first.tie, last.tie) for first, last in coasts]
         table = np.array(rows, dtype=float).reshape(-1, len(fields(Coasts)))
         paths, begins, ends, begin_ties, end_ties = table.T

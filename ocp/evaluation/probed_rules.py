@@ -165,9 +165,7 @@ def _with_forbidden_moments(rules: Rules, probe: Probe, rows: Array) -> Rules:
         edges.insert(0, reference.first - _OUTSIDE_RAD)
     if not is_allowed[-1]:
         edges.append(reference.last + _OUTSIDE_RAD)
-    for begin, end in zip(edges[::2], edges[1::2]):
-        rules = rules.clear_of(begin, end)
-    return rules
+    return rules.clear_of(zip(edges[::2], edges[1::2]))
 
 
 def _least_gap(probe: Probe, rows: Array) -> float:

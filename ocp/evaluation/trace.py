@@ -191,10 +191,13 @@ def _call_on_symbols(
     symbols.caller = part.name
     symbols.checked = is_users
     symbols.parameters = {name: numbers[index] for index, name in enumerate(part.parameters)}
+    symbols.may_lap = task.may_lap
+    own_count = len(part.numbers) - len(part.held)
+    symbols.held = {(member, name): numbers[index] for index, name in enumerate(part.held, own_count)}
     trajectory = Trajectory(symbols, member)
     try:
         with tracing(part.name, watched=is_users):
-            result = part.express(trajectory, numbers)
+            result = part.express(trajectory, numbers[:own_count] if part.held else numbers)
     except IndexError as error:
         raise TooFewBurns(f"{part.name}: {error}") from error
     return symbols, numbers, reported_blocks(part, result)
@@ -226,7 +229,7 @@ def traced(task: Task, member: int, part: Part, counts: Sequence[int]) -> Trace:
     """
     known = _known_traces(part)
     fleet = len(task.members)
-    for_any_member = (task.reference.classical, task.at_last_burn)
+    for_any_member = (task.reference.classical, task.at_last_burn, task.may_lap, part.held)
     for_this_member = (*for_any_member, member, fleet)
     for key in (for_any_member, for_this_member):
         for trace in known.get(key, ()):

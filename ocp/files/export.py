@@ -21,6 +21,7 @@ from ocp.files.reading import digest_of
 from ocp.files.sampling import INTERPOLATION_M, stretches_of
 from ocp.files.writing import PathLike, csv_lines, replacing_together, warn_of_leftovers
 from ocp.flights.truth import TruthFlight
+from ocp.plans.assembly import chief_burns
 from ocp.plans.record import Burn, Record, objects_of
 from ocp.plans.replay import fly_again
 from ocp.plans.report import burn_columns, burn_rows
@@ -128,10 +129,20 @@ class _Satellite(NamedTuple):
 
 def _satellites(plan: Record, flown: TruthFlight) -> list[_Satellite]:
     """The chief, and then the deputies. A name from a satellite's own file goes before ours."""
-    crafts = flown.task.reference.around.spacecraft
+    reference = flown.task.reference
+    crafts = reference.around.spacecraft
     chief, *others = objects_of(plan)
     state = plan.chief_position_m + plan.chief_velocity_m_s
-    satellites = [_Satellite("chief", chief._replace(name=chief.name or "chief"), state, (), crafts[None], flown.chief)]
+    satellites = [
+        _Satellite(
+            "chief",
+            chief._replace(name=chief.name or "chief"),
+            state,
+            chief_burns(reference),
+            crafts[None],
+            reference.flight_by_coasts,
+        )
+    ]
     for number, (deputy, own, flight) in enumerate(zip(plan.deputies, others, flown.deputies), 1):
         identity = own._replace(name=own.name or deputy_label(deputy.name))
         state = deputy.position_m + deputy.velocity_m_s

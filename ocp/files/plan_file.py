@@ -32,10 +32,12 @@ from ocp.statement.environment import Firing
 from ocp.statement.keys import Key, Table, read_table, si
 from ocp.statement.orbit import SpaceObject
 from ocp.statement.placements import Placement, has_free_parts, is_free
-from ocp.statement.problem import Statement, fleet_of, names_for_the_unnamed, task_of
+from ocp.statement.problem import Statement, fleet_of, names_for_the_unnamed, task_of, waypoint_times_of
 from ocp.statement.protocols import Force, name_of
 
-FORMAT, FORMAT_WITH_SKY = 1, 2  # The second is for a plan with an environment or a spacecraft.
+FORMAT = 1
+FORMAT_WITH_SKY = 2  # For a plan with an environment or a spacecraft
+FORMAT_WITH_CHIEF_BURNS = 3
 _EDITED = "the plan's file was edited"
 _SAME_CHIEF_M = 1e3
 _SAME_FLIGHT_M = 5e-3  # Releases take different steps, and their flights agree to this.
@@ -76,6 +78,14 @@ def _proof_entries(plan: Record) -> dict[str, Any]:
     return {} if plan.proof_note == Record.proof_note else {"proof": None, "no_proof": plan.proof_note}
 
 
+def _format_of(problem: Statement) -> int:
+    """The lowest that holds a plan, so that an older release reads all that it can."""
+    if problem.chief_burns:
+        return FORMAT_WITH_CHIEF_BURNS
+    crafts = problem.chief_spacecraft, problem.spacecraft, *(each.spacecraft for each in problem.deputies)
+    return FORMAT_WITH_SKY if problem.environment or any(crafts) else FORMAT
+
+
 def plan_to_dict(plan: Record) -> dict[str, Any]:
     """See docs/files.md."""
     stated = {each.name: each.target for each in fleet_of(plan.problem)}
@@ -95,6 +105,8 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
             chosen = deputy.target if isinstance(deputy.target, Placement) else arrival_of(fly_again(plan), index)
             entry["chosen_target"] = chosen.to_dict()
         entry |= {"chosen_start": deputy.start.to_dict()} if deputy.start else {}
+        if any(name.startswith("waypoints[") for name in deputy.variables):
+            entry["waypoint_times_s"] = list(deputy.waypoint_times_s)
         deputies.append(entry | ({"variables": deputy.variables} if deputy.variables else {}))
     problem, names = plan.problem, names_for_the_unnamed(plan.problem)
     absent = {
@@ -107,9 +119,8 @@ def plan_to_dict(plan: Record) -> dict[str, Any]:
         "inputs": list(plan.inputs),
         "checksums": plan.is_checksummed and checksums(scenario, plan.lower_bound_m_s, proved_cost),
     }
-    crafts = problem.chief_spacecraft, problem.spacecraft, *(each.spacecraft for each in problem.deputies)
     return {
-        "format": FORMAT_WITH_SKY if problem.environment or any(crafts) else FORMAT,
+        "format": _format_of(problem),
         "status": plan.status,
         "message": plan.message,
         "total_delta_v_m_s": plan.total_delta_v_m_s,
@@ -188,7 +199,7 @@ class _Deputy(Table):
     KEYS = (
         Key("name", "", "the deputy's name", str, required=True),
         *_State.KEYS,
-        Key("burns", "", "the burns, if only []", dict, (0,), required=True),
+        Key("waypoint_times", "s", "", shape=(0,)),
         Key("slot", "", "", str),
         *(Key(name.removesuffix("_m"), "m", "") for name in _EXTREMES),
         *(Key(stem, "", "", dict) for stem in ("miss", "chosen_start", "chosen_target", "variables")),
@@ -224,10 +235,10 @@ def _miss(value: Any) -> Miss:
     return Miss(table.position_m, table.velocity_m_s)
 
 
-def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan:
-    limits.check("burns", len(si(table)["burns"]), limits.BURNS, "burns")
+def _deputy(table: _Deputy, listed_burns: list[Any], problem: Statement, final_time: float) -> DeputyPlan:
+    limits.check("burns", len(listed_burns), limits.BURNS, "burns")
     burns = []
-    for number, entry in enumerate(si(table)["burns"], 1):
+    for number, entry in enumerate(listed_burns, 1):
         burn = _read(_Burn, f"burns[{number}]", entry)
         if burn.time_s > final_time + 1e-6:
             raise InputError(f"burns[{number}].time_s", f"is after final_time_s, {final_time:.9g} s")
@@ -257,8 +268,19 @@ def _deputy(table: _Deputy, problem: Statement, final_time: float) -> DeputyPlan
     miss = _miss(si(table)["miss"]) if "miss" in si(table) else Miss(math.nan, None)
     ordered = tuple(sorted(burns, key=lambda burn: burn.firing.start_s if burn.firing else burn.time_s))
     extremes = table.lowest_altitude_m, table.closest_approach_m
+    waypoints = waypoint_times_of(problem, table.name, variables)
     return DeputyPlan(
-        table.name, table.position_m, table.velocity_m_s, ordered, miss, slot, target, variables, *extremes, start
+        table.name,
+        table.position_m,
+        table.velocity_m_s,
+        ordered,
+        miss,
+        slot,
+        target,
+        variables,
+        *extremes,
+        start,
+        waypoints,
     )
 
 
@@ -302,9 +324,9 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
     if not isinstance(document, dict):
         raise InputError("plan", "must be one JSON object; from the list that ocp compare prints, save one entry")
     table = as_table(document)
-    if isinstance(table.get("format"), int) and table["format"] not in (FORMAT, FORMAT_WITH_SKY):
+    if isinstance(table.get("format"), int) and table["format"] not in range(FORMAT, FORMAT_WITH_CHIEF_BURNS + 1):
         raise InputError(
-            "format", f"this release reads plan formats 1 and 2, not {table['format']}; upgrade formation-ocp"
+            "format", f"this release reads plan formats 1 to 3, not {table['format']}; upgrade formation-ocp"
         )
     if table.get("status") == "no_plan":
         raise InputError("status", "this file records that no plan was found; there is nothing to fly")
@@ -323,10 +345,15 @@ def _plan_from(document: Any, forces: Sequence[Force], made: type[AnyPlan], stat
     if len(listed) != len(fleet_of(problem)):
         raise InputError("deputies", f"lists {len(listed)}, but the plan's scenario has {len(fleet_of(problem))}")
     deputies = []
-    tables = [_read(_Deputy, f"deputies[{number}]", entry) for number, entry in enumerate(listed, 1)]
-    for number, deputy in enumerate(tables, 1):
+    tables = []
+    for number, entry in enumerate(listed, 1):
         with within(f"deputies[{number}]"):
-            deputies.append(_deputy(deputy, problem, head.final_time_s))
+            keys = as_table(entry)
+            if "burns" not in keys:
+                raise InputError("burns", "is missing (the burns, if only [])")
+            burns = _entries(keys, "burns")
+            tables.append(read_table(_Deputy, keys))
+            deputies.append(_deputy(tables[-1], burns, problem, head.final_time_s))
     chief, unrefined = _read(_State, "chief", si(head)["chief"]), None
     if "unrefined" in si(head):
         before = _read(_Unrefined, "unrefined", si(head)["unrefined"])

@@ -30,10 +30,12 @@ from ocp.statement.deputy import Deputy
 from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.frames import FRAMES, RELATIVE_FRAME, usual_name
+from ocp.statement.impulse import Impulse
 from ocp.statement.keys import find_key, read_table, si, written
 from ocp.statement.orbit import Earth, Orbit, Window
 from ocp.statement.own_orbits import flown_to
 from ocp.statement.path_constraints import PassiveSafety
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import PLACEMENTS, Formation, Placement
 from ocp.statement.problem import AT, Statement, task_of
 from ocp.statement.protocols import BuiltIn
@@ -56,6 +58,7 @@ TABLES = (
     "drag",
     "fleet",
     "deputies",
+    "chief_burns",
     "parameters",
     "solver",
     *SKY,
@@ -107,6 +110,25 @@ def _end_from(table: dict[str, Any], folder: Path | None, name: str) -> Placemen
     return orbit_in(table, folder) if own else placement_from(table)
 
 
+def _target_from(table: dict[str, Any], folder: Path | None) -> Placement | Orbit | Periodic:
+    if "periodic" not in table:
+        return _end_from(table, folder, "target")
+    for name in sorted(table.keys() - {"periodic"}):
+        raise InputError(printable(name)[:80], "cannot be given with periodic, whose target is the start; keep one")
+    return read_table(Periodic, table)
+
+
+def _chief_burns(listed: Any) -> list[Impulse]:
+    if not isinstance(listed, list):
+        raise InputError("chief_burns", "needs double brackets, [[chief_burns]], once for each burn")
+    limits.check("chief_burns", len(listed), limits.LIST_LENGTH, "burns")
+    burns = []
+    for number, entry in enumerate(listed, 1):
+        with within(f"chief_burns[{number}]"):
+            burns.append(read_table(Impulse, as_table(entry)))
+    return burns
+
+
 def _chief_at(table: Mapping[str, Any], chief: Orbit, fields: Mapping[str, Any]) -> Orbit:
     """A chief from an OPM, flown under the problem's forces to any epoch that is given beside it."""
     if "opm" not in table or "epoch" not in table:
@@ -135,7 +157,7 @@ def _passive_safety(stated: Mapping[str, tuple[str, Any]]) -> list[BuiltIn]:
         raise InputError(
             "passive_safety_orbits", "needs one shape; give passive_safety_m or passive_safety_semi_axes_m"
         )
-    limits.check("passive_safety_orbits", orbits, limits.ORBITS, "orbits")
+    limits.check("passive_safety_orbits", orbits, limits.SAFE_ORBITS, "orbits")
     return [read_table(PassiveSafety, found[0] | {"orbits": orbits})]
 
 
@@ -177,7 +199,7 @@ def _deputy_fields(tables: dict[str, Any], folder: Path | None) -> tuple[dict[st
         with within("target"):
             target = as_table(tables["target"])
             at = AT.clean("at", target.pop("at"), ()) if "at" in target else None
-            fields["target"] = _end_from(target, folder, "target")
+            fields["target"] = _target_from(target, folder)
     fields |= sky_from({name: tables[name] for name in ("spacecraft",) if name in tables})
     with within("constraints"):
         fields["constraints"] = _constraints(tables.get("constraints", {}))
@@ -235,6 +257,7 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
         ipopt=options,
         time_limit_s=solver.time_limit_s,
         deputies=deputies,
+        chief_burns=_chief_burns(tables.get("chief_burns", [])),
         **fleet.to_dict(),
         **fields,
     )

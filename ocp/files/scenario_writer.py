@@ -10,6 +10,7 @@ from ocp.statement.deputy import Deputy
 from ocp.statement.forces import Drag
 from ocp.statement.keys import spelt, written
 from ocp.statement.orbit import Orbit, epoch_of, read_at
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import Placement
 from ocp.statement.problem import Statement, fleet_of, relative_starts, spacecraft_of
 from ocp.statement.settings import portable
@@ -44,7 +45,7 @@ def functions_of(problem: Statement) -> dict[str, list[Any]]:
     fleet = fleet_of(problem)
     found = {
         "cost": [problem.cost] * (type(problem.cost) not in COSTS.values()),
-        "targets": [each.target for each in fleet if not isinstance(each.target, Placement | Orbit | None)],
+        "targets": [each.target for each in fleet if not isinstance(each.target, Placement | Orbit | Periodic | None)],
         "constraints": [
             part
             for own in (problem.constraints, *(each.constraints for each in fleet))
@@ -62,7 +63,7 @@ def with_functions(problem: Statement, original: Statement) -> Statement:
         return problem
 
     def restored(new: Any, old: Any) -> dict[str, Any]:
-        target = new.target if isinstance(old.target, Placement | Orbit | None) else old.target
+        target = new.target if isinstance(old.target, Placement | Orbit | Periodic | None) else old.target
         return {"target": target, "constraints": (*new.constraints, *_constraint_table(old.constraints)[1])}
 
     return problem.replace(
@@ -74,8 +75,8 @@ def with_functions(problem: Statement, original: Statement) -> Statement:
     )
 
 
-def _end_table(end: Placement | Orbit, problem: Statement) -> dict[str, Any]:
-    if isinstance(end, Placement):
+def _end_table(end: Placement | Orbit | Periodic, problem: Statement) -> dict[str, Any]:
+    if not isinstance(end, Orbit):
         return end.to_dict() or {"da_m": 0}
     keys = read_at(end, epoch_of(problem.chief)).to_dict()
     return {"eci_" * name.startswith(("position", "velocity")) + name: value for name, value in keys.items()}
@@ -90,7 +91,7 @@ def scenario_of(problem: Statement, own_starts: bool = False) -> dict[str, Any]:
 
     def placements(deputy: Deputy) -> dict[str, Any]:
         tables = {"start": _end_table(deputy.start if own_starts else relative[deputy.name], problem)}
-        if isinstance(deputy.target, Placement | Orbit):
+        if isinstance(deputy.target, Placement | Orbit | Periodic):
             tables["target"] = _end_table(deputy.target, problem) | (
                 {"at": problem.at} if problem.at == "last_burn" else {}
             )
@@ -118,6 +119,7 @@ def scenario_of(problem: Statement, own_starts: bool = False) -> dict[str, Any]:
             "environment": problem.environment and (problem.environment.to_dict() or {"sun": False}),
             "chief_spacecraft": problem.chief_spacecraft and problem.chief_spacecraft.to_dict(),
             **({"spacecraft": problem.spacecraft.to_dict()} if problem.spacecraft else {}),
+            "chief_burns": [burn.to_dict() for burn in problem.chief_burns],
             "parameters": dict(problem.parameters),
             "solver": present({"time_limit_s": problem.time_limit_s, "ipopt": portable(problem.ipopt)}),
             "deputies": [

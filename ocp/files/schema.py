@@ -20,7 +20,7 @@ def _value(key: Key, shape: tuple[int, ...]) -> dict[str, Any]:
             "type": "array",
             "items": _value(key, shape[1:]),
             "minItems": shape[0],
-            "maxItems": shape[0] or limits.LIST_LENGTH,
+            "maxItems": shape[0] or key.longest_list,
         }
     elif key.kind is dict:
         schema = {"$ref": f"#/definitions/{key.stem}"}
@@ -49,7 +49,10 @@ def scenario_schema() -> dict[str, Any]:
     for name in "chief", "start", "target":
         definitions[name]["properties"] |= files
     definitions["parameters"] = {"type": "object", "additionalProperties": {"type": "number"}}
-    tables = {name: {"$ref": f"#/definitions/{name}"} for name in definitions if name not in (*LISTED, "atmosphere")}
+    tables: dict[str, Any] = {
+        name: {"$ref": f"#/definitions/{name}"} for name in definitions if name not in (*LISTED, "atmosphere")
+    }
+    tables["chief_burns"] = {"type": "array", "items": tables["chief_burns"], "maxItems": limits.LIST_LENGTH}
     definitions["ipopt"] = {"type": "object", "additionalProperties": {"type": ["number", "string", "boolean"]}}
     deputy = _object({key: tables.get(key, _value(NAME, ())) for key in DEPUTY_KEYS}, ["start"])
     deputies = {"type": "array", "items": deputy, "maxItems": limits.DEPUTIES}

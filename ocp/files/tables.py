@@ -3,17 +3,21 @@
 from dataclasses import replace
 
 from ocp.statement.burn_constraints import FiringPoints, MaxBurn, MinBurn, MinGap, NoBurn, ThrustAxes
+from ocp.statement.burn_only import BurnOnly
 from ocp.statement.costs import COSTS, LeastTime
 from ocp.statement.environment import Atmosphere, Environment, Spacecraft
 from ocp.statement.forces import Drag
 from ocp.statement.frames import FRAMES, RELATIVE_FRAME
+from ocp.statement.impulse import Impulse
 from ocp.statement.keys import Key, Table
 from ocp.statement.orbit import Earth, Orbit, Window
-from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety, Waypoint
+from ocp.statement.path_constraints import KeepOut, MaxRange, MinAltitude, MinSeparation, PassiveSafety
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import PLACEMENTS
 from ocp.statement.problem import ASSIGN, AT, COUNT, ELEMENTS, FUEL, WEIGHTS
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.settings import IPOPT, TIME_LIMIT
+from ocp.statement.waypoints import Waypoint
 from ocp.statement.zones import Box, Corridor
 
 # The stem in a file, the class that it makes, and the stem of that class's own key.
@@ -29,6 +33,8 @@ CONSTRAINT_STEMS: tuple[tuple[str, type[BuiltIn], str], ...] = (
     ("no_burn", NoBurn, "times"),
     ("no_burn_anomalies", NoBurn, "anomalies"),
     ("no_burn_in_shadow", NoBurn, "shadow"),
+    ("burn_only", BurnOnly, "times"),
+    ("burn_only_anomalies", BurnOnly, "anomalies"),
     ("axes", ThrustAxes, "axes"),
     ("firing_times", FiringPoints, "times"),
     ("firing_anomalies", FiringPoints, "anomalies"),
@@ -95,7 +101,8 @@ _END_KEYS = (*PLACEMENT_KEYS, *OWN_ORBIT_KEYS, _EITHER_FRAME)
 TABLE_KEYS: dict[str, tuple[Key, ...]] = {
     "chief": Orbit.KEYS,
     "start": _END_KEYS,
-    "target": (*_END_KEYS, AT),
+    "target": (*_END_KEYS, AT, replace(Periodic.KEYS[0], required=False)),
+    "chief_burns": Impulse.KEYS,
     "window": Window.KEYS,
     "burns": Burns.KEYS,
     "model": Model.KEYS,

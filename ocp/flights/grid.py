@@ -98,8 +98,7 @@ class Boxes:
         for index, (member, own_fences) in enumerate(zip(task.members, fences)):
             rules = member.rules
             if len(own_fences) <= _MOST_FENCES and not rules.fixed:
-                for fence in own_fences:
-                    rules = rules.without(fence, fence + FENCE_RAD)
+                rules = rules.without((fence, fence + FENCE_RAD) for fence in own_fences)
             for low, high in rules.intervals:
                 if low <= end:
                     owners.append(index)

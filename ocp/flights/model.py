@@ -156,6 +156,8 @@ class ModelFlight:
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
         """A row of readings at each anomaly, on the coast that follows its member's burns up to its cut."""
+        if kind == "chief" and self.task.flown_chief is not None:
+            return self.task.flown_chief.rough_states(self.task.reference.time(anomalies))
         arcs = self._arcs_to_read(kind, members, self.burns.coasts(members, cuts), anomalies)
         values = reading_of(self._element_set, kind).value.rows(arcs, anomalies[:, None], self._chief_and_body)
         if kind in self.task.chief_drift:

@@ -153,6 +153,7 @@ class TruthFlight:
         reference = self.task.reference
         coast = reference.element_set.coast
         anomalies = even_anomalies(reference, reference.first, self.burns.end, _DRIFT_CELLS, _DRIFT_CELLS)
+        anomalies = np.union1d(anomalies, reference.chief_burn_edges)  # The drift jumps there.
         times = reference.time(anomalies)
 
         arc = chief_arc(reference)
@@ -167,7 +168,8 @@ class TruthFlight:
 
         tables = self._reading_drifts(anomalies, times, chief_flown - chief_on_model)
         chief_drift = {kind: _interpolated(anomalies, table) for kind, table in tables.items()}
-        return replace(self.task, members=tuple(members), chief_drift=chief_drift)
+        flown_chief = self.chief if reference.around.is_perturbed else None
+        return replace(self.task, members=tuple(members), chief_drift=chief_drift, flown_chief=flown_chief)
 
     def _arc_drift(self, member: int, anomalies: Array, times: Array) -> Array:
         """A member's flown arc less its arc on the model, at some anomalies and their times."""
@@ -184,10 +186,10 @@ class TruthFlight:
         `chief_error` is the chief's flown mean elements there, less those on the model.
         """
         reference = self.task.reference
-        has_environment = reference.around.environment is not None
+        follows_the_chief = reference.around.environment is not None or bool(reference.around.chief_burns)
         drifts = {}
-        if has_environment:
-            # The Sun and the Moon turn an equatorial chief's node, from which a mean target is measured.
+        if follows_the_chief:
+            # The Sun, the Moon or a burn turn an equatorial chief's node, from which a mean target is measured.
             drifts["elements"] = chief_error
             drifts["anchor"] = reference.true_anchors(times) - reference.anchor(times)
         goal = self.task.goal
@@ -195,7 +197,7 @@ class TruthFlight:
             members = np.zeros(len(anomalies), dtype=int)
             flown = self.read("goal", members, anomalies + SAME_MOMENT_RAD, anomalies)
             drifts["goal"] = flown - reference.element_set.coast(goal.arc, times, reference.body)
-            if not has_environment:  # The deputies' elements then leave out the chief's error, so the goal's must.
+            if not follows_the_chief:  # The deputies' elements then leave out the chief's error, so the goal's must.
                 drifts["goal"] -= chief_error
         return drifts
 

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, cast
 
 from models.frames import rtn_axes
+from models.truth.step import Node
 from ocp.evaluation.inspection import Inspection
 from ocp.flights.extremes import closest_approach, least_separation, missing_altitude_limit
 from ocp.flights.truth import TruthFlight
@@ -12,6 +13,8 @@ from ocp.plans.record import Burn, DeputyPlan, Margin, Miss, Record, Separation,
 from ocp.statement.environment import firing_of
 from ocp.statement.problem import Statement, fleet_of, inputs_of, objects_in
 from ocp.statement.protocols import Part
+from ocp.statement.reference import Reference
+from ocp.statement.waypoints import waypoint_times
 
 
 def target_and_miss(flown: Inspection, index: int) -> tuple[Any, Miss]:
@@ -40,7 +43,22 @@ def deputy_plan(flown: Inspection, index: int, slot: str) -> DeputyPlan:
     position, velocity = map(tuple, deputy.coasts[0][0, 1:].reshape(2, 3).tolist())
     start = member.free_start.placement_at(own.variables_of(0)) if member.free_start else None
     extremes = flight.lowest_altitudes[index], closest_approach(deputy, flight.chief)
-    return DeputyPlan(member.name, position, velocity, burns, miss, slot, target, variables, *extremes, start)
+    waypoints = waypoint_times((part.stated for part in member.requirements), variables, flown.task.reference)
+    return DeputyPlan(
+        member.name, position, velocity, burns, miss, slot, target, variables, *extremes, start, waypoints
+    )
+
+
+def chief_burns(reference: Reference) -> list[Burn]:
+    """The chief's own, as far as its flight goes."""
+    flight = reference.flight_by_coasts
+    burns = []
+    for stated, coast in zip(reference.around.chief_burns, flight.coasts[:-1]):
+        before = Node(coast[-1])
+        in_eci = stated.delta_v_m_s @ rtn_axes(before.state)
+        anomaly_deg = math.degrees(reference.anomaly(before.time_s))
+        burns.append(Burn(float(before.time_s), anomaly_deg, tuple(stated.delta_v_m_s), tuple(in_eci.tolist())))
+    return burns
 
 
 def identity_of(part: Part) -> Hashable:

@@ -110,6 +110,8 @@ class DeputyPlan:
             Default None, as in a plan from a file that does not state it.
         closest_approach_m: Its least distance from the chief in the truth replay, in m. Default None, likewise.
         start: The start that the solver chose, if the stated one has free parts. Default None.
+        waypoint_times_s: When it meets each `Waypoint`, in s after t = 0: the problem's and then its own, in the order
+            listed. Default none.
     """
 
     name: str
@@ -123,6 +125,7 @@ class DeputyPlan:
     lowest_altitude_m: float | None = None
     closest_approach_m: float | None = None
     start: Placement | None = None
+    waypoint_times_s: tuple[float, ...] = ()
 
     @property
     def total_delta_v_m_s(self) -> float:

@@ -26,6 +26,7 @@ from ocp.plans.record import DeputyPlan, Miss, Record, absent_from, worst_miss
 from ocp.statement.environment import pushes_of
 from ocp.statement.orbit import Orbit
 from ocp.statement.own_orbits import about_the_chief
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import RelativeState, placed_at
 from ocp.statement.problem import Statement, fleet_of, task_of
 from ocp.statement.protocols import name_of, part_of
@@ -61,6 +62,8 @@ def _task_of(plan: Record) -> Task:
 
     def target_of(deputy: DeputyPlan) -> Any:
         """An orbit is flown again too, since the end or the forces may have changed."""
+        if isinstance(stated[deputy.slot], Periodic):
+            return stated[deputy.slot]
         if not isinstance(orbit := stated[deputy.slot], Orbit):
             return deputy.target
         with within("target"):

@@ -1,6 +1,7 @@
 """The relative orbit before, during and after a transfer."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -14,8 +15,6 @@ from ocp.plans.record import Record
 from ocp.plots.style import BLUE, GREEN, GREY, PURPLE, RED, deputy_styles, drawing, legend_below
 from ocp.plots.views import Views
 from ocp.plots.zones import shapes_of
-from ocp.statement.keys import si
-from ocp.statement.path_constraints import Waypoint
 from ocp.text import counted
 
 
@@ -38,6 +37,11 @@ def _tracks(flight: TruthFlight, index: int) -> tuple[Array, list[Array]]:
         states(after, ARRIVAL),
         states(burns, burns + SAME_MOMENT_RAD),
     ]
+
+
+def _positions(flight: TruthFlight, index: int, times_s: Sequence[float]) -> Array:
+    anomalies = flight.task.reference.anomaly(np.array(times_s, dtype=float))
+    return flight.read("state", np.full(len(anomalies), index), anomalies, anomalies)[:, :3]
 
 
 def _while_within(positions: Array, reach: float) -> Array:
@@ -63,8 +67,16 @@ def plot_transfer(plan: Record, flight: TruthFlight, path: PathLike | None) -> F
             views.draw(during[:1], color="black", marker="o", markerfacecolor="white", linestyle="", label="start")
             views.draw(during[-1:], color="black", marker="s", markerfacecolor="white", linestyle="", label="arrival")
             views.draw(burns, color=RED if alone else "black", marker="^", linestyle="", label="burn")
-        for each in (each for each in constraints if isinstance(each, Waypoint)):
-            views.draw(np.array([si(each)["position"]]), color=PURPLE, marker="D", linestyle="", label="waypoint")
+        chief_burn_times = [burn.time_s for burn in plan.problem.chief_burns if burn.time_s <= plan.final_time_s]
+        for index, deputy in enumerate(plan.deputies):
+            for times_s, marker, label in (
+                (deputy.waypoint_times_s, "D", "waypoint"),
+                (chief_burn_times, "*", "when the chief burns"),
+            ):
+                if times_s:
+                    views.draw(
+                        _positions(flight, index, times_s), color=PURPLE, marker=marker, linestyle="", label=label
+                    )
         if alone:
             views.number(tracks[0][3])
         count = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")

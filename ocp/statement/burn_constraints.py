@@ -11,14 +11,16 @@ import numpy as np
 from models.formula import Expression, wrap
 from models.truth.flight import Flight
 from ocp.errors import InputError
+from ocp.statement import moments
 from ocp.statement.keys import Key
+from ocp.statement.moments import Interval
 from ocp.statement.protocols import BuiltIn
 from ocp.statement.reference import Reference
 from ocp.statement.shadow import shadows
 from ocp.vocabulary.readings import shadow_margin_deg
 from ocp.vocabulary.trajectory import Trajectory
 
-_CLEARANCE_RAD = 1e-8  # Keeps a burn outside a no-burn interval after rounding.
+CLEARANCE_RAD = 1e-8  # Keeps a burn outside a no-burn interval after rounding.
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,17 @@ class Rules:
         """Whether burns can fire only at single points."""
         return all(low == high for low, high in self.intervals)
 
-    def without(self, begin: float, end: float) -> "Rules":
-        """These rules with no burn strictly between two anomalies."""
-        pieces = [((low, min(high, begin)), (max(low, end), high)) for low, high in self.intervals]
-        return replace(self, intervals=tuple((low, high) for pair in pieces for low, high in pair if low <= high))
+    def within(self, intervals: Iterable[Interval]) -> "Rules":
+        """These rules with burns only in some ordered intervals of anomaly."""
+        return replace(self, intervals=tuple(moments.common(self.intervals, intervals)))
 
-    def clear_of(self, begin: float, end: float) -> "Rules":
-        """The same, with no burn at those two either."""
-        return self.without(begin - _CLEARANCE_RAD, end + _CLEARANCE_RAD)
+    def without(self, intervals: Iterable[Interval]) -> "Rules":
+        """These rules with no burn strictly inside any of some intervals."""
+        return self.within(moments.between(intervals))
+
+    def clear_of(self, intervals: Iterable[Interval]) -> "Rules":
+        """The same, with no burn at their ends either."""
+        return self.without((begin - CLEARANCE_RAD, end + CLEARANCE_RAD) for begin, end in intervals)
 
 
 class BurnBound(BuiltIn):
@@ -177,7 +182,7 @@ class ThrustAxes(BurnBound):
         return [-ca.norm_inf(numbers * burn.delta_v_m_s) for burn in trajectory.burns]
 
 
-class _Timing(BurnBound):
+class Timing(BurnBound):
     """Given either in time or in the chief's true anomaly."""
 
     def _check(self) -> None:
@@ -191,8 +196,21 @@ class _Timing(BurnBound):
     def _structure(self) -> Any:
         return type(self), self._timed, len(self._numbers())
 
+    def _check_intervals(self) -> None:
+        if any(begin >= end for begin, end in self._si[self._stem]):
+            hint = "" if self._timed else "; across perigee, write [-30, 30] or [330, 390]"
+            raise InputError(self._name(self._stem), f"each interval must end after it begins{hint}")
 
-class NoBurn(_Timing):
+    def _intervals(self, reference: Reference) -> list[Interval]:
+        """The stated ones, in the chief's unwrapped anomaly."""
+        stated = self._si[self._stem]
+        if not self._timed:
+            return moments.on_every_orbit(stated, reference)
+        times = np.clip(np.reshape(stated, (-1, 2)), -1, reference.end_time + 1)
+        return [(begin, end) for begin, end in reference.anomaly(times).tolist()]
+
+
+class NoBurn(Timing):
     """No burn in some intervals, or in the Earth's shadow. Give exactly one argument.
 
     Args:
@@ -229,9 +247,8 @@ class NoBurn(_Timing):
 
     def _check(self) -> None:
         super()._check()
-        if self._stem != "shadow" and any(begin >= end for begin, end in self._si[self._stem]):
-            hint = "" if self._timed else "; across perigee, write [-30, 30] or [330, 390]"
-            raise InputError(self._name(self._stem), f"each interval must end after it begins{hint}")
+        if self._stem != "shadow":
+            self._check_intervals()
 
     def _numbers(self) -> list[float]:
         return [] if self._stem == "shadow" else super()._numbers()
@@ -240,16 +257,7 @@ class NoBurn(_Timing):
         return None if self.shadow else super()._structure()  # The Sun's path is no number of its own.
 
     def _restrict(self, rules: Rules, reference: Reference) -> Rules:
-        for begin, end in () if self._stem == "shadow" else self._si[self._stem]:
-            if self._timed:
-                begin, end = reference.anomaly(np.clip([begin, end], -1, reference.end_time + 1))
-                shifts = np.zeros(1)
-            else:
-                begin, end = begin % math.tau, begin % math.tau + min(end - begin, math.tau)
-                shifts = math.tau * np.arange(reference.first // math.tau - 2, reference.last // math.tau + 2)
-            for shift in shifts:
-                rules = rules.clear_of(begin + shift, end + shift)
-        return rules
+        return rules if self._stem == "shadow" else rules.clear_of(self._intervals(reference))
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         if self.shadow:
@@ -258,11 +266,11 @@ class NoBurn(_Timing):
             return []
         middle, half = (numbers[::2] + numbers[1::2]) / 2, (numbers[1::2] - numbers[::2]) / 2
         if self._timed:
-            return [ca.fabs(burn.time_s - middle) - half for burn in trajectory.burns]
-        return [(ca.fabs(wrap(burn.anomaly_rad - middle)) - half) * math.degrees(1) for burn in trajectory.burns]
+            return [ca.mmin(ca.fabs(burn.time_s - middle) - half) for burn in trajectory.burns]
+        return [ca.mmin(ca.fabs(wrap(burn.anomaly_rad - middle)) - half) * math.degrees(1) for burn in trajectory.burns]
 
 
-class FiringPoints(_Timing):
+class FiringPoints(Timing):
     """Burns fire only at some points, of which some may go unused. Give exactly one argument.
 
     Args:
@@ -313,8 +321,7 @@ def bounded_by(constraints: Iterable[Any], reference: Reference, flight: Flight 
     rules = Rules(((reference.first, reference.last),))
     for constraint in constraints:
         if isinstance(constraint, NoBurn) and constraint.shadow:
-            for begin, end in shadows(reference, flight):
-                rules = rules.without(begin, end)
+            rules = rules.without(shadows(reference, flight))
         elif isinstance(constraint, BurnBound):
             rules = constraint._restrict(rules, reference)
     return rules

@@ -37,7 +37,8 @@ class Deputy:
         name: Up to 200 characters, not blank, and different for each deputy.
         start: Where it is at t = 0: a `Formation`, `ElementDifferences`, `RelativeElements`, `RelativeState` or
             `Orbit`.
-        target: Where it must arrive: any of those, or a function (see `Target`). Default None, which cannot be solved.
+        target: Where it must arrive: any of those, `Periodic`, or a function (see `Target`). Default None, which cannot
+            be solved.
         constraints: Those that apply to it alone, beside the problem's. Default none.
         spacecraft: Its own `Spacecraft`. Default None, for the problem's.
 

@@ -61,12 +61,14 @@ def _of_ephemeris(role: str, orbit: object, until_s: float, reference: Reference
     if parting is None or zero is None:
         return
     words = (
-        f"{role} is flown as one coast, and parts from its own ephemeris by {metres(parting.distance_m)} at "
+        f"{role} parts from its own ephemeris by {metres(parting.distance_m)} at "
         f"{zero.plus(parting.time_s)} (t = {parting.time_s:.0f} s), which is more than the forces left out explain"
     )
     if parting.jump_time_s is not None:
         size = metres_a_second(parting.jump_m_s)
         words += f"; the file has a manoeuvre of about {size} near t = {parting.jump_time_s:.0f} s"
+        if name is None:
+            words += ", which chief_burns can state"
     yield words
 
 

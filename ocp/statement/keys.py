@@ -59,6 +59,11 @@ class Key:
         """The usual spelling."""
         return f"{self.stem}_{self.unit}" if self.unit else self.stem
 
+    @property
+    def longest_list(self) -> int:
+        """The most entries that a list of it may have."""
+        return limits.NUMBERS_IN_A_LIST if self.kind is float else limits.LIST_LENGTH
+
     def __post_init__(self) -> None:
         family = next((each for each in _UNIT_FAMILIES if self.unit in each), {})
         stems = filter(None, (self.stem, self.alias))
@@ -82,7 +87,7 @@ class Key:
         if isinstance(value, str) or not isinstance(value, Sequence):
             inner = "lists, such as [[0, 600]]" if len(self.shape) > 1 else "values in square brackets"
             raise InputError(name, f"must be a list of {inner}, not {_shown(value)}")
-        limits.check(name, len(value), limits.LIST_LENGTH, "values")
+        limits.check(name, len(value), self.longest_list, "values")
         if shape[0] and len(value) != shape[0]:
             hint = "; a decimal comma splits a number in two: write 1.5, not 1,5" * (len(value) > shape[0])
             raise InputError(name, f"needs {shape[0]} values, not {len(value)}{hint}")

@@ -80,7 +80,7 @@ class Window(Table):
     """How long the manoeuvre may take, from t = 0. Give at most one argument; with none, it is one orbit.
 
     Args:
-        orbits: Turns of the chief's true anomaly, above 0. A problem takes up to 200.
+        orbits: Turns of the chief's true anomaly, above 0. A problem takes up to 2,000.
         duration_s: Its length, in s, above 0.
         end: The date at which it ends, as `Orbit` takes dates. It needs the chief's epoch, and is in the chief's time
             system unless it states its own.

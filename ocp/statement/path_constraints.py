@@ -8,14 +8,12 @@ import casadi as ca
 
 from models.formula import Expression
 from ocp import limits
-from ocp.statement.frames import RELATIVE_FRAME, restate_in_rtn
 from ocp.statement.keys import Key, si
 from ocp.statement.protocols import BuiltIn
 from ocp.vocabulary.readings import State
 from ocp.vocabulary.trajectory import Trajectory, later_deputies
 
 _RADIUS = Key("radius", "m", "radius of the sphere about the chief", positive=True, required=True)
-_VELOCITY_TO_METRES = 1e3  # 1 mm/s counts as 1 m, as it does in low orbit.
 
 
 def _length(vector: Expression) -> Expression:
@@ -134,7 +132,7 @@ class PassiveSafety(Obstacle):
 
     def _check(self) -> None:
         super()._check()
-        limits.check("orbits", self._si["orbits"], limits.ORBITS, "orbits")
+        limits.check("orbits", self._si["orbits"], limits.SAFE_ORBITS, "orbits")
 
     def _numbers(self) -> list[float]:
         return [*super()._numbers(), self._si["orbits"]]
@@ -191,69 +189,3 @@ class MinAltitude(BuiltIn):
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         return trajectory.always(lambda state: state.altitude_m - numbers[0])
-
-
-class Waypoint(BuiltIn):
-    """The deputy passes an RTN position, and optionally a velocity, at a time or a true anomaly of the chief."""
-
-    NAME = "waypoint"
-    KEYS = (
-        Key("time", "s", "when to pass", non_negative=True),
-        Key("anomaly", "deg", "the chief's unwrapped true anomaly at which to pass"),
-        Key("position", "m", "RTN position", shape=(3,), required=True),
-        Key("velocity", "m_s", "RTN velocity, after any burn at that moment", shape=(3,)),
-        RELATIVE_FRAME,
-    )
-
-    def __init__(
-        self,
-        *,
-        time_s: float | None = None,
-        anomaly_deg: float | None = None,
-        position_m: Sequence[float] | None = None,
-        velocity_m_s: Sequence[float] | None = None,
-        frame: str | None = None,
-        **other_units: Any,
-    ) -> None:
-        """Give the moment as either `time_s` or `anomaly_deg`.
-
-        Args:
-            time_s: When to pass, in s after t = 0.
-            anomaly_deg: The chief's unwrapped true anomaly at which to pass, in deg.
-            position_m: The position from the chief, three values in m. Required.
-            velocity_m_s: The velocity as seen from the rotating frame, after any burn at that moment, three values
-                in m/s. In the margin, 1 mm/s counts as 1 m. Default None, for any velocity.
-            frame: The axes of both: "RTN" (default), which is also "RSW", "RIC" and "QSW"; or "LVLH", with x ahead and
-                z down.
-            **other_units: An argument in a sibling unit, in its place, such as `time_min`: _min, _h or _days for _s;
-                _rad for _deg; _km for _m; _km_s or _mm_s for _m_s.
-
-        Raises:
-            InputError: Not exactly one moment is given, or an argument is missing, unknown or out of range. The problem
-                refuses a moment outside its window.
-        """
-        self._read(locals())
-
-    def _check(self) -> None:
-        self._one_of("time", "anomaly")
-        restate_in_rtn(self._si)
-
-    def _numbers(self) -> list[float]:
-        return [
-            self._si["time" if "time" in self._si else "anomaly"],
-            *self._si["position"],
-            *self._si.get("velocity", ()),
-        ]
-
-    def _structure(self) -> Any:
-        return type(self), frozenset(self._si)
-
-    def _tolerance(self) -> float:
-        return 1e-3
-
-    def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
-        state = trajectory.state(time_s=numbers[0]) if "time" in self._si else trajectory.state(numbers[0])
-        error = state.position_m - numbers[1:4]
-        if "velocity" in self._si:
-            error = ca.vertcat(error, _VELOCITY_TO_METRES * (state.velocity_m_s - numbers[4:]))
-        return error == 0

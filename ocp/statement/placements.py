@@ -23,6 +23,7 @@ Vector = Sequence[float | Literal["free"]] | Array | Literal["free"] | None
 End = Literal["start", "target"]
 
 ARRIVAL_TOLERANCE_M = 3e-4  # In mean elements; perigee magnifies it up to tenfold in position.
+VELOCITY_TO_METRES = 1e3  # In a margin, 1 mm/s counts as 1 m, as it does in low orbit.
 
 
 class Placement(BuiltIn):
@@ -55,11 +56,15 @@ class Placement(BuiltIn):
         return trajectory.variable(name, 0.0)
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
+        return self._miss(trajectory, numbers, "target", None)
+
+    def _miss(self, trajectory: Trajectory, numbers: Expression, name: str, anomaly: Expression) -> Expression:
+        """At an anomaly, or with None at the arrival. `name` begins those of the free parts."""
         values = [
-            numbers[index] if entry is not None else self._free_entry(trajectory, f"target[{index}]", index)
+            numbers[index] if entry is not None else self._free_entry(trajectory, f"{name}[{index}]", index)
             for index, entry in enumerate(self._entries())
         ]
-        return miss_from(trajectory, self._formula, ca.vertcat(*values))
+        return miss_from(trajectory, self._formula, ca.vertcat(*values), anomaly)
 
     def _chosen(self, free: Mapping[str, float], end: End) -> "Placement":
         values = [

@@ -11,6 +11,7 @@ from models.formula import Array
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.burn_constraints import Budget, MaxBurn, MinGap, NoBurn, Rules, bounded_by
+from ocp.statement.burn_only import BurnOnly
 from ocp.statement.costs import COSTS, LeastTime, SumOfNorms, SumOfSquares
 from ocp.statement.deputy import Deputy, checked_functions, expect
 from ocp.statement.doubts import warn_of_doubts
@@ -18,16 +19,18 @@ from ocp.statement.environment import Environment, Spacecraft, earth_of, thruste
 from ocp.statement.firing_room import firing_room
 from ocp.statement.firings import over_whole_firings
 from ocp.statement.free_start import FreeStart
+from ocp.statement.impulse import Impulse
 from ocp.statement.keys import Key, si, spelt
 from ocp.statement.orbit import Earth, Orbit, SpaceObject, Window, epoch_of, frame_of, origin_of
 from ocp.statement.own_orbits import OnGoal, about_the_chief, goal_of
-from ocp.statement.path_constraints import Waypoint
+from ocp.statement.periodic import Periodic
 from ocp.statement.placements import Placement, check_orbit, is_free
-from ocp.statement.protocols import Constraint, Cost, Force, Named, Target, name_of, part_of
+from ocp.statement.protocols import Constraint, Cost, Force, Named, Part, Target, name_of, part_of
 from ocp.statement.reference import Reference
 from ocp.statement.settings import TIME_LIMIT, ipopt_options_from, parameters_from
 from ocp.statement.surroundings import DEFAULT_NAME, Surroundings
 from ocp.statement.task import Member, Task
+from ocp.statement.waypoints import Waypoint, check_waypoints, waypoint_parts, waypoint_times
 from ocp.statement.zones import Zone
 
 AT = Key("at", "", "when the target holds", str, choices=("window_end", "last_burn"))
@@ -66,6 +69,7 @@ class Statement:
     environment: Environment | None = None
     chief_spacecraft: Spacecraft | None = None
     spacecraft: Spacecraft | None = None
+    chief_burns: Sequence[Impulse] = ()
 
     def __post_init__(self) -> None:
         for name, kind in (("chief", Orbit), ("window", Window), ("earth", Earth)):
@@ -82,6 +86,7 @@ class Statement:
             "constraints": checked_functions("constraints", self.constraints),
             "forces": checked_functions("forces", self.forces),
             "deputies": tuple(self.deputies),
+            "chief_burns": _checked_chief_burns(self.chief_burns),
             "parameters": parameters_from(self.parameters),
             "ipopt": ipopt_options_from(self.ipopt),
             "time_limit_s": None
@@ -140,7 +145,7 @@ class Statement:
         if self.environment is not None and self.earth.to_dict():
             raise InputError("earth", "cannot be given with [environment], whose gravity field has its own constants")
         if self.chief_spacecraft and self.chief_spacecraft.thrust_n:
-            raise InputError("chief_spacecraft.thrust_n", "only deputies burn; give it in [spacecraft]")
+            raise InputError("chief_spacecraft.thrust_n", "only deputies have thrusters; give it in [spacecraft]")
 
     def _check_burns(self) -> None:
         if self.weights is not None:
@@ -149,6 +154,15 @@ class Statement:
                 raise InputError("burns.weights", f"there are {counts}; give one weight for each burn")
             limits.check("burns.weights", len(self.weights), limits.BURNS, "burns")
         limits.check("burns.count", self.impulses or 0, limits.BURNS, "burns")
+
+
+def _checked_chief_burns(burns: Any) -> tuple[Impulse, ...]:
+    expect("chief_burns", burns, Iterable, "a list of ocp.Impulse")
+    burns = tuple(burns)
+    limits.check("chief_burns", len(burns), limits.LIST_LENGTH, "burns")
+    for burn in burns:
+        expect("chief_burns", burn, Impulse, "a list of ocp.Impulse")
+    return burns
 
 
 def fleet_of(problem: Statement) -> tuple[Deputy, ...]:
@@ -195,8 +209,12 @@ def _reference_of(problem: Statement) -> Reference:
     """The chief, the window and the surroundings in numbers."""
     craft: dict[str | None, Any] = {each.name: spacecraft_of(problem, each) for each in fleet_of(problem)}
     chief, craft = problem.chief, craft | {None: problem.chief_spacecraft or weighed(problem.chief)}
-    around = Surroundings(tuple(problem.forces), problem.environment, craft, epoch_of(chief), frame_of(chief))
-    return Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
+    burns = tuple(sorted(problem.chief_burns, key=lambda burn: burn.time_s))
+    around = Surroundings(tuple(problem.forces), problem.environment, craft, epoch_of(chief), frame_of(chief), burns)
+    reference = Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
+    for number, burn in enumerate(problem.chief_burns, 1):
+        reference.inside(f"chief_burns[{number}].{spelt(burn, 'time')}", burn.time_s, is_time=True)
+    return reference
 
 
 def require_targets(problem: Statement) -> None:
@@ -217,28 +235,62 @@ def _ends_at_last_burn(problem: Statement) -> bool:
 def task_of(problem: Statement) -> Task:
     """The problem in numbers, sharing nothing that was compiled from a user's function for an earlier use."""
     reference, places = _kept(problem)
-    members, at_last_burn, names = [], _ends_at_last_burn(problem), names_for_the_unnamed(problem)
-    fresh, goal = dataclasses.replace(reference), None
-    for deputy, (_, wanted, arc, state, rules) in zip(fleet_of(problem), places):
+    fresh = dataclasses.replace(reference)
+    at_last_burn = _ends_at_last_burn(problem)
+    goal = None
+    members = []
+    for deputy, place in zip(fleet_of(problem), places):
+        target = place.target
         if at_last_burn and isinstance(deputy.target, Orbit):
-            wanted, goal = OnGoal(), goal_of(deputy.target, fresh, deputy.name)
-        target = [] if wanted is None else [part_of(wanted, "target", problem.parameters)]
-        constraints = [part_of(each, "constraint", problem.parameters) for each in _constraints_of(problem, deputy)]
-        constraints = [dataclasses.replace(each, name=names.get(id(each.stated), each.name)) for each in constraints]
-        if thruster := thruster_of(deputy.spacecraft or problem.spacecraft):
-            stated = _constraints_of(problem, deputy)
-            constraints.append(firing_room(thruster, stated, reference, at_last_burn))
-            constraints += over_whole_firings(thruster, (*problem.constraints, *deputy.constraints))
-        free = FreeStart(deputy.start, reference) if is_free(deputy.start) else None  # type: ignore[arg-type]
-        requirements = (*target, *constraints, *([free.part] if free else []))
+            target = OnGoal()
+            goal = goal_of(deputy.target, fresh, deputy.name)
+        requirements = [] if target is None else [part_of(target, "target", problem.parameters)]
+        requirements += _constraint_parts(problem, deputy, reference)
+
+        free_start = None
+        if isinstance(deputy.start, Placement) and is_free(deputy.start):
+            free_start = FreeStart(deputy.start, reference)
+            requirements.append(free_start.part)
+        rules = place.rules
+        if any(isinstance(part.stated, BurnOnly) and part.stated.when for part in requirements):
+            rules = bounded_by(constraints_of(problem, deputy), reference)
         cost = part_of(problem.cost, "cost", problem.parameters)
-        members.append(Member(deputy.name, arc, state, cost, requirements, rules, free_start=free))
+        members.append(Member(deputy.name, place.arc, place.state, cost, tuple(requirements), rules, None, free_start))
+
     weights = None if problem.weights is None else tuple(map(float, problem.weights))
     count = len(weights) if weights else problem.impulses
     return Task(fresh, tuple(members), count, weights, at_last_burn, problem.fuel == "worst", goal=goal)
 
 
-def _constraints_of(problem: Statement, deputy: Deputy) -> list[Constraint]:
+def _constraint_parts(problem: Statement, deputy: Deputy, reference: Reference) -> list[Part]:
+    """Those of a deputy's constraints, and of its thruster."""
+    constraints = constraints_of(problem, deputy)
+    names = names_for_the_unnamed(problem)
+    of_waypoints = iter(waypoint_parts(constraints, reference))
+    parts = []
+    for constraint in constraints:
+        if isinstance(constraint, Waypoint):
+            parts.append(next(of_waypoints))
+        else:
+            part = part_of(constraint, "constraint", problem.parameters)
+            parts.append(dataclasses.replace(part, name=names.get(id(constraint), part.name)))
+    parts += of_waypoints
+
+    thruster = thruster_of(deputy.spacecraft or problem.spacecraft)
+    if thruster is not None:
+        parts.append(firing_room(thruster, constraints, reference, _ends_at_last_burn(problem)))
+        parts += over_whole_firings(thruster, (*problem.constraints, *deputy.constraints))
+    return parts
+
+
+def waypoint_times_of(problem: Statement, name: str, variables: Mapping[str, float]) -> tuple[float, ...]:
+    """When a named deputy meets each of its waypoints."""
+    deputy = next((each for each in problem.deputies if each.name == name), None)
+    constraints = [*problem.constraints, *(deputy.constraints if deputy else ())]
+    return waypoint_times(constraints, variables, _kept(problem)[0])
+
+
+def constraints_of(problem: Statement, deputy: Deputy) -> list[Constraint]:
     """A deputy's stated constraints, and those that they or the cost imply."""
     constraints = [*problem.constraints, *deputy.constraints]
     if isinstance(problem.cost, LeastTime):
@@ -278,18 +330,16 @@ def _located(problem: Statement) -> tuple[Reference, list[_Place]]:
         if isinstance(target, Placement):
             with within(f"{prefix}target"), np.errstate(all="ignore"):
                 check_orbit(target, reference.locate(target, *arrival)[0], body.radius)
-        constraints = _constraints_of(problem, deputy)
+        constraints = constraints_of(problem, deputy)
         for each in constraints:
-            if isinstance(each, Waypoint):
-                stem = "time" if "time" in si(each) else "anomaly"
-                reference.inside(f"constraints.waypoints.{spelt(each, stem)}", si(each)[stem], stem == "time")
-            elif isinstance(each, Zone) and "from" in si(each):
+            if isinstance(each, Zone) and "from" in si(each):
                 reference.inside(f"constraints.{each.NAME}.{spelt(each, 'from')}", si(each)["from"], True)
-            elif isinstance(each, Placement) or type(each) in COSTS.values():
+            elif isinstance(each, Placement | Periodic) or type(each) in COSTS.values():
                 raise InputError("constraints", f"{each!r} is a cost or a placement, not a constraint")
         if any(isinstance(each, NoBurn) and each.shadow for each in constraints):
             reference.around.ephemeris_until(reference.end_time, "the shadow")
-        with within("constraints"):
+        with within("constraints"), np.errstate(all="ignore"):
+            check_waypoints(constraints, reference)
             rules = bounded_by(constraints, reference)
         arc = reference.element_set.from_equinoctial(mean, reference.chief, body)
         places.append(_Place(start, target, arc, state, rules))

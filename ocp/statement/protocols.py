@@ -201,6 +201,7 @@ class Part:
     convex: bool = False
     imposed: bool = True
     parameters: tuple[str, ...] = ()  # The names of a user's function's numbers
+    held: tuple[str, ...] = ()  # The names of its variables that are held, whose values end its numbers
     traces: dict[Hashable, Any] = field(default_factory=dict)
 
 

@@ -1,7 +1,7 @@
 """The chief and the window in numbers: the clock by which everything else is timed."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from models.element_sets import ELEMENT_SETS, PHYSICAL_BURNS, ElementSet
 from models.formations import anchor_near, anchor_of
 from models.formula import Array, Expression, cached, formula
-from models.frames import turned_by
+from models.frames import kick, turned_by
 from models.osculating import CALIBRATED, OsculatingMap
 from models.secular import anomaly_at, coast_classical, time_at
 from models.truth.flight import Flight, fly
@@ -25,6 +25,8 @@ from ocp.statement.orbit import Earth, Orbit, Window, resolve
 from ocp.statement.placements import Placement, locate
 from ocp.statement.surroundings import Surroundings
 
+_SAME_TIME_S = 1e-3
+_BESIDE_A_BURN_RAD = 1e-8  # Well clear of rounding
 _MONTH_S = 31 * 86400.0
 
 
@@ -167,8 +169,14 @@ class Reference:
         return self._integrators[name]
 
     def carried(self, state: Array, begin: float, end: float, name: str | None) -> Array:
-        """A deputy's true ECI state after a coast, forwards or back; or the chief's, if `name` is None."""
-        return self.integrator(name).state_at(state, begin, end, self.body.gravity)
+        """A deputy's true ECI state after a coast, forwards or back; or with no `name`, the chief's after its burns."""
+        integrator = self.integrator(name)
+        for burn in self.around.chief_burns if name is None else ():
+            if begin <= burn.time_s < end:
+                state = integrator.state_at(state, begin, burn.time_s, self.body.gravity)
+                state = kick(state, np.array(burn.delta_v_m_s, dtype=float))
+                begin = burn.time_s
+        return integrator.state_at(state, begin, end, self.body.gravity)
 
     def true_anchors(self, times: Array) -> Array:
         """The chief's anchors as the truth simulator flies it. Those last asked for are kept."""
@@ -180,6 +188,24 @@ class Reference:
         return self._anchors[times.tobytes()]
 
     @cached
+    def flight_by_coasts(self) -> Flight:
+        """The chief in the truth simulator over the whole window, with a coast after each of its own burns."""
+        burns = [burn for burn in self.around.chief_burns if burn.time_s <= self.end_time + _SAME_TIME_S]
+        times = [min(burn.time_s, self.end_time) for burn in burns]
+        impulses = [np.array(burn.delta_v_m_s, dtype=float) for burn in burns]
+        return fly(self.state, self.end_time, self.body.gravity, times, impulses, self.integrator(None))
+
+    @cached
     def flight(self) -> Flight:
-        """The chief in the truth simulator over the whole window."""
-        return fly(self.state, self.end_time, self.body.gravity, integrator=self.integrator(None))
+        """The same as one coast, so that no deputy's count of burns needs to know of the chief's."""
+        flight = self.flight_by_coasts
+        return (
+            flight if len(flight.coasts) == 1 else replace(flight, coasts=(np.concatenate(flight.coasts),), _onward={})
+        )
+
+    @cached
+    def chief_burn_edges(self) -> Array:
+        """Anomalies just before and just after each of the chief's burns that lies inside the window."""
+        anomalies = self.anomaly(np.array([burn.time_s for burn in self.around.chief_burns], dtype=float))
+        edges = np.unique(np.add.outer(anomalies, [-_BESIDE_A_BURN_RAD, _BESIDE_A_BURN_RAD]))
+        return edges[(edges > self.first) & (edges < self.last)]

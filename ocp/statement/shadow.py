@@ -1,21 +1,17 @@
 """When a satellite is in the Earth's shadow."""
 
-import math
 from functools import lru_cache
-
-import numpy as np
 
 from models.formula import Array, Expression, formula
 from models.truth.flight import Flight
 from models.truth.refusals import FlightError
 from models.truth.sky_forces import discs
 from ocp.errors import InputError
+from ocp.statement import moments
 from ocp.statement.reference import Reference
 
 CLEARANCE_RAD = 3e-3  # From the penumbra. It covers a plan that passes some kilometres from the flight that showed it.
-_PER_ORBIT = 256
-_HALVINGS = 12  # They place an edge to a five-hundredth of the clearance.
-_OUTSIDE_RAD = 1.0  # How far past the window a shadow is continued, so that it covers the edge
+_NARROWINGS = 3  # They place an edge to a five-hundredth of the clearance.
 
 
 @formula(6, 3)
@@ -33,25 +29,8 @@ def shadows(reference: Reference, flight: Flight | None = None) -> list[tuple[fl
         times = reference.time(anomalies)
         return _clearance((flight or reference.flight).states(times), sun(times[None]).full().T) >= 0
 
-    orbits = (reference.last - reference.first) / math.tau
-    samples = np.linspace(reference.first, reference.last, 2 + math.ceil(_PER_ORBIT * orbits))
     try:
-        lit = is_lit(samples)
+        lit = moments.where(is_lit, reference, _NARROWINGS)
     except FlightError as error:
         raise InputError("no_burn_in_shadow", f"the shadow cannot be found: {error}") from None
-
-    changes = np.flatnonzero(lit[1:] != lit[:-1])
-    light = samples[changes + ~lit[changes]]
-    dark = samples[changes + lit[changes]]
-    for _ in range(_HALVINGS if len(changes) else 0):
-        middle = (light + dark) / 2
-        is_middle_lit = is_lit(middle)
-        light = np.where(is_middle_lit, middle, light)
-        dark = np.where(is_middle_lit, dark, middle)
-
-    edges = light.tolist()
-    if not lit[0]:
-        edges.insert(0, reference.first - _OUTSIDE_RAD)
-    if not lit[-1]:
-        edges.append(reference.last + _OUTSIDE_RAD)
-    return list(zip(edges[::2], edges[1::2]))
+    return [(begin, end) for begin, end in moments.between(lit) if begin < reference.last and end > reference.first]

@@ -13,6 +13,7 @@ from ocp.statement.environment import Environment, Spacecraft
 from ocp.statement.epochs import Epoch
 from ocp.statement.forces import acceleration_of, integrator_for, may_pulse
 from ocp.statement.frames import Frame
+from ocp.statement.impulse import Impulse
 from ocp.statement.keys import si
 from ocp.statement.protocols import Force
 from ocp.text import printable
@@ -36,12 +37,13 @@ class Surroundings:
     spacecraft: Mapping[str | None, Spacecraft | None] = field(default_factory=dict)
     epoch: Epoch | None = None
     frame: Frame = Frame()
+    chief_burns: tuple[Impulse, ...] = ()  # In order of time
     flown_orbits: dict[tuple[int, str], tuple[object, Flight]] = field(default_factory=dict, init=False)
 
     @property
     def is_perturbed(self) -> bool:
-        """Whether a coast departs from J2."""
-        return bool(self.forces) or self.environment is not None
+        """Whether a coast departs from J2, or the chief from a coast."""
+        return bool(self.forces or self.chief_burns) or self.environment is not None
 
     def check(self, end_s: float = 0.0) -> None:
         """Refuse what lacks an environment or a date."""

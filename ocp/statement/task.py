@@ -54,7 +54,9 @@ class Task:
     by_components: bool = False  # Whether plain fuel is the sum of absolute components, and not of sizes
     # By kind of reading: what further forces have done to the chief or the goal by some anomalies. Targets follow it.
     chief_drift: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
+    flown_chief: Flight | None = None  # If given, the chief's ECI state is read from it, and not from mean elements.
     goal: Goal | None = None
+    may_lap: bool = False  # Whether a deputy may gain or lose whole turns on the chief, as in a large transfer
 
     def parts(self) -> Iterator[tuple[int, Part]]:
         """Every member's cost, and then their requirements, each with the member's index."""
@@ -71,7 +73,8 @@ class Task:
 
     def without_drift(self) -> "Task":
         """The same task on a model that knows nothing of further forces."""
-        return replace(self, members=tuple(replace(member, drift=None) for member in self.members), chief_drift={})
+        members = tuple(replace(member, drift=None) for member in self.members)
+        return replace(self, members=members, chief_drift={}, flown_chief=None)
 
     def only(self, *members: Member) -> "Task":
         """The same task for other members."""

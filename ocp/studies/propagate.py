@@ -205,6 +205,8 @@ class Propagation(Shown):
 def propagate(problem: Statement, model: str, points: int | None) -> Propagation:
     """See `Problem.propagate`."""
     model = MODEL.clean("model", model, ())
+    if problem.chief_burns:
+        raise InputError("chief_burns", "the analytic models have a chief that coasts; leave them out to propagate")
     theory, (_, e, inclination, *_) = THEORIES[model], task_of(problem).reference.chief
     divisor = float(critical_divisor(inclination))
     if theory.series and e > _SERIES_LIMIT:

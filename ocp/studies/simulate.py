@@ -28,7 +28,7 @@ def fly(
 
     Args:
         orbit: Its `Orbit` at t = 0.
-        times_s: One time or an array of them, in s after t = 0, up to 400 orbits.
+        times_s: One time or an array of them, in s after t = 0, up to 4,000 orbits.
         environment: Real forces, as an `Environment`. It needs the orbit's epoch. Default None, for the Earth's J2
             alone.
         spacecraft: Its mass and areas, as a `Spacecraft`. Default None, for just the orbit's `mass_kg`, if any.

@@ -90,7 +90,7 @@ def shadow_margin_deg(state: State) -> Expression:
 
 
 @dataclass(frozen=True)
-class Impulse:
+class SymbolicBurn:
     """A burn as symbols: the chief's true anomaly, the time, the RTN delta-v, its size and its weight."""
 
     anomaly_rad: Expression

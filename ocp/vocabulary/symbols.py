@@ -82,6 +82,8 @@ class Symbols:
         self.read: list[Reading | Variable | Absolute | Path] = []
         self.reads_others, self.caller, self.checked = False, "", False  # Only a user's function is `checked`.
         self.parameters: dict[str, Expression] = {}
+        self.held: dict[tuple[int, str], Expression] = {}  # Variables that are given numbers, by member and name
+        self.may_lap = False  # Whether a placement may be reached any number of turns ahead or behind
         self._known: dict[Hashable, Expression] = {}
 
     def reading(self, kind: Kind, member: int, anomaly: Expression | None, before: bool = False) -> Expression:
@@ -94,6 +96,8 @@ class Symbols:
 
     def variable(self, member: int, name: str, guesses: tuple[float, ...], lower: float, upper: float) -> Expression:
         """The symbol of a named unknown."""
+        if (member, name) in self.held:
+            return self.held[member, name]
         key = ("variable", member, name)
         if key not in self._known:
             self._known[key] = ca.MX.sym("variable")

@@ -10,7 +10,7 @@ import numpy as np
 from models.element_sets import ELEMENT_SETS
 from models.elements import equinoctial_to_classical
 from models.formations import to_relative_elements
-from models.formula import Expression
+from models.formula import Expression, wrap
 from models.relative_motion import transition
 from models.secular import anomaly_at, coast_classical, time_at
 from models.vectors import Classical
@@ -18,7 +18,7 @@ from ocp.errors import InputError
 from ocp.plain_numbers import refuse_units
 from ocp.text import suggestion
 from ocp.vocabulary.margins import margins
-from ocp.vocabulary.readings import Impulse, State
+from ocp.vocabulary.readings import State, SymbolicBurn
 from ocp.vocabulary.symbols import BURN_WIDTH, Absolute, Path, Symbols, stack
 
 
@@ -54,10 +54,10 @@ class Trajectory:
         self._symbols, self._index, self._fleet = symbols, index, {} if fleet is None else fleet
         self._fleet[index] = self
         self._set = ELEMENT_SETS["classical" if symbols.classical else "nonsingular"]
-        self._burns: tuple[Impulse, ...] | None = None
+        self._burns: tuple[SymbolicBurn, ...] | None = None
 
     @property
-    def burns(self) -> tuple[Impulse, ...]:
+    def burns(self) -> tuple[SymbolicBurn, ...]:
         """The burns, in order of time.
 
         Each has `time_s`, the chief's true anomaly `anomaly_rad`, `delta_v_m_s` in the deputy's own RTN,
@@ -69,7 +69,7 @@ class Trajectory:
             edges = [BURN_WIDTH * k + offset for k in range(count) for offset in (0, 1, 2, 5, 6)]
             fields = ca.vertsplit(block, [*edges, block.numel()]) if count else []
             own = (fields[5 * k : 5 * k + 5] for k in range(count))
-            self._burns = tuple(Impulse(*each, *[partial(self._state, each[0], True)]) for each in own)
+            self._burns = tuple(SymbolicBurn(*each, *[partial(self._state, each[0], True)]) for each in own)
         return self._burns
 
     @property
@@ -337,24 +337,36 @@ def later_deputies(trajectory: Trajectory) -> tuple[Trajectory, ...]:
     return trajectory.others[trajectory._index :]
 
 
+def initial_state(trajectory: Trajectory) -> State:
+    """The state at t = 0, before any burn."""
+    return trajectory._state(trajectory.initial_anomaly_rad, before=True)
+
+
 def miss_from(
-    trajectory: Trajectory, placement: Callable[[bool], Callable[..., Expression]], values: Expression
+    trajectory: Trajectory,
+    placement: Callable[[bool], Callable[..., Expression]],
+    values: Expression,
+    moment: Expression,
 ) -> Expression:
-    """Mean elements at arrival less those of a placement, in metres (paper eq. 14).
+    """Mean elements less those of a placement, in metres (paper eq. 14), at an anomaly or with None at the arrival.
 
     `placement(classical)` is the formula that turns an anchor and `values` into equinoctial elements.
     """
-    symbols, chief = trajectory._symbols, trajectory._chief_at(None)
-    goal = placement(symbols.classical)(symbols.reading("anchor", trajectory._index, None), values, symbols.body)
-    return _miss_m(trajectory, trajectory._set.from_equinoctial(goal, chief, symbols.body))
+    symbols = trajectory._symbols
+    goal = placement(symbols.classical)(symbols.reading("anchor", trajectory._index, moment), values, symbols.body)
+    return _miss_m(
+        trajectory, trajectory._set.from_equinoctial(goal, trajectory._chief_at(moment), symbols.body), moment
+    )
 
 
 def miss_from_goal(trajectory: Trajectory) -> Expression:
-    """The same, less those of the task's goal."""
-    return _miss_m(trajectory, trajectory._symbols.reading("goal", trajectory._index, None))
+    """The same at the arrival, less those of the task's goal."""
+    return _miss_m(trajectory, trajectory._symbols.reading("goal", trajectory._index, None), None)
 
 
-def _miss_m(trajectory: Trajectory, goal: Expression) -> Expression:
+def _miss_m(trajectory: Trajectory, goal: Expression, moment: Expression) -> Expression:
     symbols = trajectory._symbols
-    axis, others = ca.vertsplit(symbols.reading("elements", trajectory._index, None) - goal, [0, 1, 6])
-    return ca.vertcat(axis, Classical.of(symbols.chief).a * others)
+    axis, others, phase = ca.vertsplit(symbols.reading("elements", trajectory._index, moment) - goal, [0, 1, 5, 6])
+    if symbols.may_lap:
+        phase = wrap(phase)
+    return ca.vertcat(axis, Classical.of(symbols.chief).a * ca.vertcat(others, phase))
