@@ -16,6 +16,13 @@ class Heat(NamedTuple):
     lag: float  # The share by which a run may trail the leader and go on
 
 
+class HeldWork(NamedTuple):
+    """The any-count optima that choose some held variables. Each number is for each variable."""
+
+    samples: int  # Spread over the ranges
+    heats: tuple[tuple[int, int], ...]  # How many of the best descend, and with how many optima each
+
+
 @dataclass(frozen=True)
 class Tuning:
     """The search's settings. Tolerances of the requirements themselves are not among them."""
@@ -41,6 +48,13 @@ class Tuning:
     route_heats: tuple[Heat, ...] = (Heat(1, 7, 2.0), Heat(1, 4, 0.3), Heat(1, 3, 0.1), Heat(2, 2, 0.03))
     route_gain: float = 0.005  # Share. Other ways round an obstacle are tried for as long as they save this.
 
+    # Variables that set a moment, or are the cost
+    held_work: HeldWork = HeldWork(70, ((12, 8), (4, 14), (2, 20)))  # An optimum on the tables takes 3 ms.
+    held_work_on_paths: HeldWork = HeldWork(6, ((1, 16),))  # One along paths takes thirty times as long.
+    one_unordered_in: int = 5  # Samples. The others keep the order of the guesses.
+    budget_spare: float = 0.005  # Share of a budget that is left for burns to cost more than the any-count optimum
+    rival_choice: float = 0.02  # Share. The coarse grid errs by half of this, so a dearer valley is not planned.
+
     # The convex loop
     most_steps: int = 40
     patient_steps: int = 14  # After these, damping grows until the burns come to rest.
@@ -63,6 +77,8 @@ class Tuning:
     most_screened: int = 5  # Burns. With more, the any-count optimum is a better seed than any screened set.
     most_climbed: int = 10  # Burns. Up to this count, each rung starts from the one below.
     screened_seeds: int = 6  # Sets of firing points that are descended
+    lambert_seeds: int = 4  # Arcs that are descended in a large transfer
+    scattered_seeds: int = 24  # Sets of firing points, where the tables cannot see what binds
     few_burns: int = 6  # One for each terminal condition is enough where nothing else binds.
     worth_a_burn: float = 7e-4  # Share that a burn beyond the few must save, if no count is given
     most_given_up: float = 0.003  # Share that dropping such burns may cost in all

@@ -16,6 +16,7 @@ class _Run:
     def __init__(self, steps: Iterator[Candidate]) -> None:
         self._steps = steps
         self.latest: Candidate | None = None
+        self._best: Candidate | None = None  # Of those that are all but feasible
         self.has_ended = False
         self.steps = 0
 
@@ -24,6 +25,16 @@ class _Run:
         self.steps += 1
         self.has_ended = candidate is None
         self.latest = candidate or self.latest
+        if candidate is not None and candidate.shortfall < _USABLE and candidate.is_correctable:
+            self._best = min(self._best or candidate, candidate, key=lambda each: each.estimate)
+
+    @property
+    def result(self) -> Candidate | None:
+        """The last candidate, unless the run has strayed from a better one, as it can where a path has no room."""
+        if self.latest is None or self._best is None:
+            return self.latest
+        has_strayed = not self.latest.is_correctable or self.estimate > raised_by(_USABLE, self._best.estimate)
+        return self._best if has_strayed else self.latest
 
     @property
     def estimate(self) -> float:
@@ -94,4 +105,4 @@ def _wins(run: _Run, steps: float, enough: float, tuning: Tuning) -> bool:
 
 
 def _ends(runs: list[_Run]) -> list[Candidate]:
-    return best_first(run.latest for run in runs if run.latest is not None)
+    return best_first(run.result for run in runs if run.result is not None)

@@ -64,7 +64,8 @@ class Relaxation:
         """Whether a requirement is kept, and is promised to be convex or is seen to be from its expression."""
         if part not in self.traces:
             return False
-        if any(len(variable.guesses) > 1 for _, variable, _ in self.traces[part].variables):
+        trace = self.traces[part]
+        if any(len(variable.guesses) > 1 or trace.sets_a_moment(place) for _, variable, place in trace.variables):
             return False
         return part.convex or part in self._seen_convex
 

@@ -1,7 +1,7 @@
 """Which requirements are convex: seen from their expressions, or declared and then put to the test.
 
 The states that a requirement allows are a convex set if its equalities are affine and its margins are concave. For
-expressions of at most second degree, the Hessian shows that. A declaration can only be disproved: random chords are
+quadratic and conic expressions, the Hessian shows that. A declaration can only be disproved: random chords are
 drawn around the flight, in search of one whose ends are allowed and whose middle is not.
 """
 
@@ -31,7 +31,7 @@ _TINY = 1e-300  # Keeps a divisor from being zero
 
 
 def is_seen_convex(part: PartValues, paths: list[tuple[Family, int]]) -> bool:
-    """Whether a part's equalities are affine in the states, and its margins affine or concave quadratic.
+    """Whether a part's equalities are affine in the states, and its margins affine, or quadratic or conic and concave.
 
     `paths` are the part's own, as `Values.paths_of` gives them.
     """
@@ -45,10 +45,10 @@ def _rows_are_convex(part: PartValues) -> bool:
     trace = part.trace
     if trace.is_affine:
         return True
-    if not trace.is_quadratic:
+    if not trace.has_one_curvature:
         return False
     for weights, is_equality in zip(np.eye(trace.height)[trace.required], trace.required_equal):
-        hessian = trace.curvature(part.inputs, weights)
+        hessian = trace.curvature(_off_any_apex(part.inputs, trace.varying), weights)
         if is_equality and hessian.any():
             return False
         if not is_equality and not _is_concave(hessian):
@@ -60,14 +60,21 @@ def _path_is_convex(family: Family, path: int) -> bool:
     margins = family.margins
     if margins.is_affine:
         return True
-    if not margins.is_quadratic:
+    if not margins.has_one_curvature:
         return False
-    inputs = _inputs_along(family, path)
+    inputs = _off_any_apex(_inputs_along(family, path), np.arange(margins.width)[margins.states])
     for component in range(margins.count):
         hessians = margins.curvature(inputs, np.full(len(inputs), component))
         if not _is_concave(hessians):
             return False
     return True
+
+
+def _off_any_apex(inputs: Array, varying: Array) -> Array:
+    """Inputs whose `varying` ones are moved at random. Where a norm is zero, its Hessian says nothing."""
+    moved = inputs.copy()
+    moved[..., varying] += np.random.default_rng(0).normal(size=moved[..., varying].shape)
+    return moved
 
 
 def _is_concave(hessians: Array) -> bool:

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression, Kernel, cached, finite
-from ocp.evaluation.polynomials import degree_is_at_most
+from ocp.evaluation.forms import has_one_curvature, is_affine
 from ocp.vocabulary.symbols import Path
 
 _MOST_CACHED = 256  # Entries of a cache. This bounds the memory of a process that solves many problems.
@@ -106,12 +106,12 @@ class Margins(Graph):
     @cached
     def is_affine(self) -> bool:
         """Whether the margins are affine in the states."""
-        return degree_is_at_most(1, *self._values_and_states)
+        return is_affine(*self._values_and_states)
 
     @cached
-    def is_quadratic(self) -> bool:
-        """Whether the margins are at most quadratic in the states."""
-        return degree_is_at_most(2, *self._values_and_states)
+    def has_one_curvature(self) -> bool:
+        """Whether the margins are quadratic or conic in the states."""
+        return has_one_curvature(*self._values_and_states)
 
     @cached
     def _values_and_states(self) -> tuple[Expression, Expression]:

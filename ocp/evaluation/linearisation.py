@@ -28,6 +28,7 @@ from ocp.statement.protocols import Part
 
 Kept = Mapping[FamilyKey, Planes]  # Planes that are carried over from an earlier linearisation
 
+_SHORT_STEP = 3e-3  # Of the motion that the typical delta-v gives. A run that takes no longer steps is nearly over.
 _KEPT_PLANES_PER_BURN = 3  # About as many planes can bind as the impulses have components.
 _PIN_RANK_CUTOFF = 1e-7  # Of the largest singular value. A combination of constants with less is not fixed by a pin.
 _TINY_M_S = 1e-300  # Gives a burn of no size a direction of zero
@@ -332,8 +333,9 @@ class Linearisation:
             prices = {key: planes.tangents.prices for key, planes in self.planes.items()}
         else:
             prices = {key: own for key, _, own in self.by_family(self.scaling.factors * multipliers)}
+        step_m = _SHORT_STEP * self.speed / self.task.reference.mean_motion
         return [
-            bend_rows(self.values.families[key], self.planes[key].nodes, inputs, prices[key], self.width)
+            bend_rows(self.values.families[key], self.planes[key].nodes, inputs, prices[key], self.width, step_m)
             for key, inputs in self.inputs.items()
         ]
 

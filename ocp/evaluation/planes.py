@@ -15,6 +15,7 @@ from models.formula import Array
 from models.secular import time_rate
 from ocp.evaluation.family import Columns, Family, Nodes
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows
+from ocp.flights.burns import lengths
 
 _BINDING_MULTIPLIER = 1e-4  # Of a scaled row, for which one is typical. A smaller one is the solver's rounding.
 _IDLE_STEPS = 2  # A plane that has not been binding for so many steps is dropped.
@@ -149,10 +150,13 @@ def bends(family: Family, nodes: Nodes, inputs: Array) -> tuple[Array, Array]:
     return np.linalg.eigh(-family.margins.curvature(inputs, nodes.components))
 
 
-def bend_rows(family: Family, nodes: Nodes, inputs: Array, prices: Array, width: int) -> Rows:
+def bend_rows(family: Family, nodes: Nodes, inputs: Array, prices: Array, width: int, step_m: float) -> Rows:
     """Rows whose squares sum to the curvature that the priced margins give the Lagrangian, where that is positive.
 
     Each is sqrt(price * eigenvalue) * eigenvector . (change of the states), for one of a node's `bends`.
+
+    A cone's apex curves without limit, but only over no distance. A bend that turns its plane right round within the
+    length `step_m` would freeze the step, so it is left to the planes.
     """
     if family.margins.is_affine:
         return Rows.empty(width)
@@ -161,7 +165,9 @@ def bend_rows(family: Family, nodes: Nodes, inputs: Array, prices: Array, width:
         return Rows.empty(width)
     eigenvalues, eigenvectors = bends(family, nodes.take(priced), inputs[priced])
     strongest = np.abs(eigenvalues).max(axis=1, keepdims=True)
-    node, direction = np.nonzero(eigenvalues > _LEAST_BEND * strongest)
+    by_position = family.margins.slopes(inputs[priced])[np.arange(len(priced)), nodes.components[priced], :3]
+    is_corner = (strongest * step_m > lengths(by_position)[:, None]) & (not family.margins.reads_velocity)
+    node, direction = np.nonzero((eigenvalues > _LEAST_BEND * strongest) & ~is_corner)
     if not len(node):
         return Rows.empty(width)
 

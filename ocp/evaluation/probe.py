@@ -8,8 +8,10 @@ import numpy as np
 
 from models.formula import Array
 from ocp.evaluation.burn_table import DELTA_V_COLUMNS, MOMENT_COLUMNS, burn_table
+from ocp.evaluation.schedule import Readings
 from ocp.evaluation.trace import Trace
-from ocp.flights.burns import lengths
+from ocp.flights.burns import Burns, lengths
+from ocp.flights.model import ModelFlight
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 from ocp.vocabulary.symbols import BURN_WIDTH
@@ -23,14 +25,27 @@ SAMPLE_IMPULSES_M_S = ORDINARY_IMPULSES_M_S * np.array([1e-3, 1, -30])[:, None, 
 _ROUNDING = 1e-9  # Of a row's value. Rows that differ by less are the same.
 
 
-class Probe:
-    """A part that reads nothing but its own deputy's burns, of which it takes `count`."""
+def _is_at_a_burn(trace: Trace, readings: Readings) -> bool:
+    """Whether some readings are of its own state or the chief's, at moments that the burns' own moments give."""
+    if readings.kind not in ("chief", "state") or readings.members.any() or (readings.moments < 0).any():
+        return False
+    uses = trace.uses(trace.burns[0])[readings.moments].reshape(len(readings.moments), -1, BURN_WIDTH)
+    return bool(uses[..., MOMENT_COLUMNS].any(axis=(1, 2)).all() and not uses[..., DELTA_V_COLUMNS].any())
 
-    def __init__(self, task: Task, part: Part, trace: Trace) -> None:
+
+class Probe:
+    """A part that reads nothing but its own deputy's burns, of which it takes `count`, and states at their moments.
+
+    Those states are the chief's, with the deputy at `offset` from it.
+    """
+
+    def __init__(self, task: Task, part: Part, trace: Trace, offset: Array | float = 0.0) -> None:
         reference = task.reference
         self.reference = reference
         self.trace = trace
         self.count = trace.counts[0]
+        self._task = task
+        self._offset = offset
         window = (reference.first, reference.last, reference.end_time)
         self._leading_inputs = np.array([*part.numbers, *reference.constants, *window])
 
@@ -39,7 +54,9 @@ class Probe:
         """Whether a trace reads only its own deputy's burns, and no more of them than a trial has."""
         if list(trace.burns) != [0] or not 0 < trace.counts[0] <= PROBE_BURNS:
             return False
-        return not (any(trace.stages) or trace.variables or trace.paths)
+        if trace.variables or trace.paths:
+            return False
+        return all(_is_at_a_burn(trace, readings) for stage in trace.stages for readings in stage)
 
     @property
     def anomalies(self) -> Array:
@@ -55,9 +72,25 @@ class Probe:
         inputs = np.zeros((trials, trace.width))
         inputs[:, : len(self._leading_inputs)] = self._leading_inputs
         inputs[:, trace.burns[0]] = table[:, : self.count].reshape(trials, -1)
+        for stage in trace.stages:
+            for readings in stage:
+                inputs[:, readings.inputs] = self._read(readings, inputs)
         for absolute in trace.absolutes:
             inputs[:, absolute.places] = np.abs(trace.graph.values(inputs)[:, absolute.argument])
         return trace.graph.values(inputs)[:, trace.reported]
+
+    def _read(self, readings: Readings, inputs: Array) -> Array | float:
+        if readings.kind == "state":
+            return self._offset
+        anomalies = self.trace.graph.values(inputs)[:, readings.moments]
+        coast = ModelFlight(self._task, Burns.none(self.reference.last))
+        flat = anomalies.ravel()
+        return coast.read("chief", np.zeros(len(flat), dtype=int), flat, flat).reshape(*anomalies.shape, 6)
+
+    @property
+    def reads_the_deputy(self) -> bool:
+        """Whether the part's rows depend on `offset`."""
+        return any(readings.kind == "state" for stage in self.trace.stages for readings in stage)
 
     def margins(self, anomalies: Array, impulses: Array, rows: Array) -> Array:
         """For each trial, the least of the rows in the mask `rows`. An equality counts as minus its error."""
@@ -69,6 +102,10 @@ class Probe:
         """For each row, the number of burns whose moment it reads, and the number whose delta-v it reads."""
         trace = self.trace
         uses = trace.uses(trace.burns[0])
+        for stage in trace.stages:
+            for readings in stage:
+                for places, moment in zip(readings.inputs, readings.moments):
+                    uses = uses | np.outer(trace.uses(places).any(axis=1), uses[moment])
         for absolute in trace.absolutes:
             uses = uses | (trace.uses(absolute.places) @ uses[absolute.argument])
         uses = uses[trace.reported].reshape(-1, self.count, BURN_WIDTH)

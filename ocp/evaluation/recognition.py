@@ -5,6 +5,8 @@ burn: a size limit, a least gap, a time to avoid. Those become `Rules`, whoever 
 be fuel. The function itself is still imposed.
 """
 
+import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -17,6 +19,7 @@ from ocp.evaluation.probed_rules import with_rules_of
 from ocp.evaluation.trace import TooFewBurns, Trace, traced
 from ocp.flights.burns import lengths
 from ocp.statement.burn_constraints import Rules
+from ocp.statement.moments import merged
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 
@@ -24,6 +27,9 @@ Fuel = Literal["norms", "components", "squares"]  # What is summed over the burn
 
 _MOST_FAILED_BURNS = 8  # A function that raises for every count up to this has a mistake of its own.
 _SAMPLE_WEIGHTS = np.array([1.0, 2.5, 0.3])  # Unequal, to show whether a cost applies them
+_REACH = 3.0  # In starting distances from the chief: how far off a deputy is tried
+_LEAST_REACH_M = 1e3
+_LOOSENED = 1.1  # Times the moments that are allowed at the chief itself
 _ROUNDING = 1e-12  # Of a cost. One that differs from fuel by less is fuel.
 
 
@@ -85,7 +91,7 @@ def fuel_of(task: Task, member: int) -> Fuel | None:
     if cost is None:
         return None
     probe = _probe_of(task, member, cost)
-    if probe is None:
+    if probe is None or any(probe.trace.stages):
         return None
 
     weights = _SAMPLE_WEIGHTS if task.weights else np.ones(PROBE_BURNS)
@@ -114,11 +120,32 @@ def rules_of(task: Task, member: int) -> tuple[Rules, dict[str, str]]:
         if probe is None:
             continue
         tightened = with_rules_of(probe, rules)
+        if probe.reads_the_deputy:
+            tightened = _wherever_the_deputy_is(task, member, part, rules, tightened)
         for field, value in vars(tightened).items():
             if value != getattr(rules, field):
                 sources[field] = part.name
         rules = tightened
     return rules, sources
+
+
+def _wherever_the_deputy_is(task: Task, member: int, part: Part, rules: Rules, at_the_chief: Rules) -> Rules:
+    """For a part that reads the deputy at each burn, the moments that it allows anywhere near the chief.
+
+    That is a rule only if it hardly depends on where, as a station's view does not. Otherwise `rules` stay as they are.
+    """
+    if at_the_chief.intervals == rules.intervals:
+        return rules
+    reference = task.reference
+    distance = max(math.dist(task.members[member].state[:3], reference.state[:3]), _LEAST_REACH_M)
+    reach = _REACH * distance * np.repeat([1, reference.mean_motion], 3)
+    trace = any_trace(task, member, part)
+    allowed = list(at_the_chief.intervals)
+    for direction in *np.eye(3), *-np.eye(3):
+        allowed += with_rules_of(Probe(task, part, trace, reach * np.tile(direction, 2)), rules).intervals
+    loosest = merged(allowed)
+    is_steady = np.diff(loosest or [(0, 0)]).sum() <= _LOOSENED * np.diff(at_the_chief.intervals or [(0, 0)]).sum()
+    return replace(rules, intervals=tuple(loosest)) if is_steady else rules
 
 
 def is_sum_of_sizes(fuel: Fuel | None) -> bool:

@@ -89,6 +89,13 @@ class Rows:
             slopes=np.concatenate((self.slopes, other.slopes)),
         )
 
+    def take(self, is_wanted: Array) -> "Rows":
+        """The rows that a mask picks."""
+        terms = is_wanted[self.rows]
+        rows = (is_wanted.cumsum() - 1)[self.rows[terms]]
+        values = self.values[is_wanted]
+        return Rows(values, self.direct[is_wanted], rows, self.members[terms], self.cuts[terms], self.slopes[terms])
+
     def with_values(self, values: Array) -> "Rows":
         """The same derivatives with other values."""
         return Rows(values, self.direct, self.rows, self.members, self.cuts, self.slopes)

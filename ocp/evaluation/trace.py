@@ -17,9 +17,9 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression, Kernel, cached, finite
+from ocp.evaluation.forms import has_one_curvature
 from ocp.evaluation.graphs import Cache, Graph, dense_kernel
 from ocp.evaluation.outputs import Block, equality_flags, imposed_paths, needed_reads, reported_blocks, required_blocks
-from ocp.evaluation.polynomials import degree_is_at_most
 from ocp.evaluation.schedule import Schedule
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
@@ -126,15 +126,28 @@ class Trace:
         """For each output, whether it depends on the inputs at some places."""
         return self._pattern[:, inputs]
 
+    def sets_a_moment(self, place: int) -> bool:
+        """Whether the moment of some reading, or the span of some path, depends on the input at a place."""
+        if not self.has_arguments:
+            return False
+        moments = [readings.moments[readings.moments >= 0] for stage in self.stages for readings in stage]
+        outputs = np.concatenate([np.zeros(0, dtype=int), *moments, *(path.span for path in self.paths)])
+        return bool(self.uses(np.array([place]))[outputs].any())
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether no unknown changes the outputs."""
+        return not (len(self.varying) or self.paths)
+
     @cached
     def is_affine(self) -> bool:
         """Whether the outputs are affine in the varying inputs."""
         return not len(self.varying) or not ca.depends_on(self._jacobian, self._symbolic.varying)
 
     @cached
-    def is_quadratic(self) -> bool:
-        """Whether the outputs are at most quadratic in the varying inputs."""
-        return degree_is_at_most(2, self._symbolic.outputs, self._symbolic.varying)
+    def has_one_curvature(self) -> bool:
+        """Whether the outputs are quadratic or conic in the varying inputs."""
+        return has_one_curvature(self._symbolic.outputs, self._symbolic.varying)
 
     @cached
     def _symbolic(self) -> _Symbolic:

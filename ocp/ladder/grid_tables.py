@@ -14,6 +14,7 @@ from ocp.convex.tables import Tables
 from ocp.evaluation.family import Family
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.pins import without_free
+from ocp.evaluation.rows import Rows
 from ocp.flights.burns import ARRIVAL, Free, lengths
 from ocp.flights.grid import Boxes, Places
 from ocp.ladder.path_tables import PathTable
@@ -31,20 +32,36 @@ class SetRows(NamedTuple):
     needs: Array  # By set and row
 
 
-def _equalities(linear: Linearisation, cuts: Array) -> Array:
-    """Each equality's slopes by the constants at some cuts, and then its need; less what free variables absorb."""
-    rows = linear.rows
+def _table_of(rows: Rows, cuts: Array) -> Array:
+    """Each row's slopes by the constants at some cuts, and then its need."""
     slopes = np.zeros((len(rows), len(cuts), 6))
     np.add.at(slopes, (rows.rows, cuts.searchsorted(rows.cuts)), rows.slopes)
-    table = np.column_stack((slopes.reshape(len(rows), 6 * len(cuts)), -rows.values))[linear.equal]
+    return np.column_stack((slopes.reshape(len(rows), 6 * len(cuts)), -rows.values))
+
+
+def _equalities(linear: Linearisation, cuts: Array, limits: Rows | None) -> Array:
+    """The table of the equalities, less what free variables absorb; and then that of any `limits`."""
+    rows = linear.rows
     by_variables = rows.direct[linear.equal, linear.free :][:, ~linear.unknowns.searched]
-    return without_free(by_variables) @ table
+    table = without_free(by_variables) @ _table_of(rows, cuts)[linear.equal]
+    return table if limits is None else np.vstack((table, _table_of(limits, cuts)))
 
 
 class GridTables:
-    """With `moving_end`, the target holds at each set's last burn; otherwise at the window's end."""
+    """With `moving_end`, the target holds at each set's last burn; otherwise at the window's end.
 
-    def __init__(self, tables: Tables, boxes: Boxes, free: Free, families: Sequence[Family], moving_end: bool) -> None:
+    `limits` are inequalities that are known to bind, and so count as equalities.
+    """
+
+    def __init__(
+        self,
+        tables: Tables,
+        boxes: Boxes,
+        free: Free,
+        families: Sequence[Family],
+        moving_end: bool,
+        limits: Rows | None,
+    ) -> None:
         self.task = tables.task
         self.free = free
         self.moving_end = moving_end
@@ -56,22 +73,24 @@ class GridTables:
         self._box_lasts = grid.box.searchsorted(grid.box, side="right") - 1
 
         linear = tables.linearised(reference.last, free)
-        cuts = np.union1d(linear.rows.cuts, [ARRIVAL])
+        cuts = np.union1d(linear.rows.cuts, [ARRIVAL, *(() if limits is None else limits.cuts)])
         self._influence = linear.values.flight.model.influence(grid.owners, grid.anomalies)
         comes_before_cut = (grid.anomalies[:, None] <= cuts)[..., None, None]
         self._effects = (comes_before_cut * self._influence[:, None]).reshape(len(grid), -1, 3)
         if moving_end:  # The rows then depend on the last burn, so they are applied set by set.
-            self._equalities = self._equalities_at_every_end(tables, cuts)
+            self._equalities = self._equalities_at_every_end(tables, cuts, limits)
         else:
-            self._equalities = _equalities(linear, cuts)[None]
+            self._equalities = _equalities(linear, cuts, limits)[None]
             self._effects = self._equalities[0, :, :-1] @ self._effects
         self.scale = max(float(lengths(self._equalities[..., -1]).mean()), _LEAST_SCALE * linear.speed)
         self.paths = [PathTable(linear, family, path) for family in families for path in range(len(family.spans))]
 
-    def _equalities_at_every_end(self, tables: Tables, cuts: Array) -> Array:
+    def _equalities_at_every_end(self, tables: Tables, cuts: Array, limits: Rows | None) -> Array:
         grid = self.grid
         ends = grid.thinned(max(2, len(grid) // _MOST_ENDS))
-        at_ends = np.array([_equalities(tables.linearised(end, self.free), cuts) for end in grid.anomalies[ends]])
+        at_ends = np.array(
+            [_equalities(tables.linearised(end, self.free), cuts, limits) for end in grid.anomalies[ends]]
+        )
         among_ends = np.interp(np.arange(len(grid)), ends, np.arange(len(ends)))
         before = among_ends.astype(int)
         after = np.minimum(before + 1, len(ends) - 1)

@@ -13,6 +13,7 @@ from ocp.convex.detours import detours
 from ocp.convex.primer import peaks
 from ocp.convex.race import race
 from ocp.evaluation.inspection import Inspection, linearised
+from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.recognition import any_trace, fewest_burns
 from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns
@@ -84,7 +85,7 @@ class Moves:
         if not starts:
             return []
         if every_side:
-            starts += [detour for start in starts for detour in detours(start)]
+            starts += [detour for start in starts for detour in self._detours(start)]
         runs = (descent(start, source, precision or tuning.precision, tuning, held) for start in starts)
         found = race(runs, tuning.heats, tuning, enough, to_beat)
         for candidate in found:
@@ -92,6 +93,15 @@ class Moves:
         if not found:
             history.note("descent", source, len(starts[0].burns), None, None)
         return found
+
+    def _detours(self, start: Linearisation) -> Iterator[Linearisation]:
+        """With no more burns than the start has. A push is merged into a neighbour."""
+        count = start.burns.greatest_count
+        for detour in detours(start):
+            if detour.burns.greatest_count <= count:
+                yield detour
+            elif count:
+                yield from (flown.linear for flown in self._starts([merged(detour.burns, count)]))
 
     def _starts(self, seeds: Iterable[Burns]) -> Iterator[Inspection]:
         """The model's flight of each distinct seed that has one."""

@@ -16,6 +16,7 @@ from ocp.convex.relaxation import Relaxation
 from ocp.convex.survey import Survey
 from ocp.convex.tables import Tables
 from ocp.evaluation.recognition import any_trace, reads_others
+from ocp.evaluation.rows import IMPULSE, Rows
 from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns
 from ocp.flights.grid import Boxes
@@ -28,6 +29,8 @@ from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 
 _MOST_BURNS = 24
+_PAST_THE_ENDS = 0.2  # Of the window. A random time that falls so far outside it is moved to its end.
+_BINDING = 1e-3  # A row with a smaller multiplier has room to spare.
 _ALTERNATIVES = 6  # Values of the searched variables, beside those of the routes
 
 
@@ -46,6 +49,27 @@ def _has_plain_paths(task: Task, part: Part) -> bool:
     return not trace.burns and all(path.imposed for path in trace.paths)
 
 
+def _binding_limits(routes: Sequence[Candidate]) -> list[Rows | None]:
+    """For each route on which inequalities at single moments bind, their rows as they would be with no burns.
+
+    Each route is one branch of such a limit, and few burns on that branch meet it just as the route does.
+    """
+    branches: list[Rows | None] = []
+    for route in routes:
+        if route.primer is None or not route.is_correctable:
+            continue
+        linear = route.primer.linear
+        binds = ~linear.equal & (route.primer.outcome.multipliers > _BINDING)
+        binds[linear.first_plane :] = False
+        rows = linear.rows.take(binds & (np.bincount(linear.rows.rows, minlength=len(binds)) > 0))
+        if len(rows):
+            burns = linear.burns
+            changes = linear.values.flight.model.burn_slopes[..., IMPULSE] @ burns.impulses[..., None]
+            by_burns = rows.effects(burns.owners, burns.anomalies, changes).sum(axis=(1, 2)) if len(burns) else 0.0
+            branches.append(rows.with_values(rows.values - by_burns))
+    return branches
+
+
 class Screens:
     """The screens of one task, each made when it is first needed. `squares` says that the cost is a sum of squares."""
 
@@ -62,6 +86,10 @@ class Screens:
         self._sets: dict[tuple[Screen, int], Sets] = {}
         on_routes = [route.burns.free for route in routes[: self._tuning.surveyed_routes]]
         self._alternatives = on_routes[:1] or survey.alternatives
+        self._branches: list[Rows | None] = [None]
+        if len(survey.alternatives) <= 1 and len(self._task.members) == 1:
+            self._branches = _binding_limits(routes) or [None]
+            self._alternatives = self._alternatives[:1] * len(self._branches)
         if len(survey.alternatives) > 1:
             self._alternatives = on_routes + survey.alternatives[:: 1 + len(survey.alternatives) // _ALTERNATIVES]
 
@@ -81,7 +109,8 @@ class Screens:
         paths = task.keeping(lambda _, part: _has_plain_paths(task, part))
         families = list(Values(ModelFlight(paths, coast)).families.values())
         tables = Tables(_alone(self._relaxation.point_tables.task, member))
-        return Screen(GridTables(tables, boxes, coast.free, families, self._task.at_last_burn), self._squares)
+        limits = self._branches[alternative % len(self._branches)]
+        return Screen(GridTables(tables, boxes, coast.free, families, self._task.at_last_burn, limits), self._squares)
 
     def _sets_of(self, screen: Screen, member: int, count: int) -> Sets:
         """The best sets of a count, some of which grow from those of one burn less."""
@@ -140,6 +169,14 @@ class Screens:
         reference = self._task.reference
         times = np.linspace(reference.end_time, 0, count)[::-1]
         return self._at([reference.anomaly(times)] * len(self._task.members))
+
+    def scattered(self, count: int) -> list[Burns]:
+        """Sets of burns at random times. Cheap plans often fire at an end of the window, so many of these do."""
+        reference = self._task.reference
+        rng = np.random.default_rng(count)
+        shares = rng.uniform(-_PAST_THE_ENDS, 1 + _PAST_THE_ENDS, (self._tuning.scattered_seeds, count)).clip(0, 1)
+        sets = reference.anomaly(np.sort(shares, axis=1) * reference.end_time)
+        return [self._at([anomalies] * len(self._task.members)) for anomalies in sets]
 
     def with_impulses(self, guess: Burns) -> Burns:
         """A guess, with impulses if it has none."""

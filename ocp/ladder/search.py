@@ -15,6 +15,7 @@ from ocp.flights.burns import Burns
 from ocp.ladder.moves import Moves
 from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged
 from ocp.ladder.screens import Screens
+from ocp.ladder.transfers import lambert_seeds
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 
@@ -102,6 +103,16 @@ class Search:
         """
         is_near = raised_by(-self.tuning.lost_route, self.least_cost) <= candidate.estimate <= self.enough
         return (is_near and candidate.is_correctable) or will_do_in_a_hurry(candidate)
+
+    @cached
+    def lambert_arcs(self) -> list[Burns]:
+        """Two-burn seeds for a large transfer."""
+        return lambert_seeds(self.moves.task, self.moves.boxes, self.tuning.lambert_seeds)
+
+    @property
+    def has_unseen_parts(self) -> bool:
+        """Whether some cost or constraint reads the burns, and amounts neither to a rule nor to fuel."""
+        return self._above is not self.moves and self.fuel != "squares"
 
     @cached
     def screens(self) -> Screens:

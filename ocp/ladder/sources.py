@@ -80,6 +80,13 @@ def from_guesses(rung: Rung) -> list[Candidate]:
     return rung.descended(seeds, "guess")
 
 
+def from_lambert_arcs(rung: Rung) -> list[Candidate]:
+    """For a large transfer, the cheapest two-burn arcs between the deputy's orbit and its target's."""
+    if not rung.task.may_lap or rung.count < 2:
+        return []
+    return rung.descended(rung.search.lambert_arcs, "Lambert arc")
+
+
 def from_any_count_optimum(rung: Rung) -> list[Candidate]:
     """Each route, gathered into burns and merged down to the count."""
     found: list[Candidate] = []
@@ -169,6 +176,14 @@ def from_even_spread(rung: Rung) -> list[Candidate]:
     return rung.descended([rung.search.screens.evenly_spread(rung.count)], "even spread", every_side=True)
 
 
+def from_scatter(rung: Rung) -> list[Candidate]:
+    """Burns at random times, where some part reads the burns in a way that the tables cannot see."""
+    search = rung.search
+    if not search.has_unseen_parts or rung.count != rung.task.count or rung.count > search.tuning.most_screened:
+        return []
+    return rung.descended(search.screens.scattered(rung.count), "scatter")
+
+
 def from_spare_room(rung: Rung) -> list[Candidate]:
     """The best candidate so far, with burns added at the primer's peaks for as long as they are allowed and pay."""
     search = rung.search
@@ -189,11 +204,13 @@ def _is_clearly_better(higher: Candidate, lower: Candidate, search: Search) -> b
 
 SOURCES: tuple[Callable[[Rung], list[Candidate]], ...] = (
     from_guesses,
+    from_lambert_arcs,
     from_any_count_optimum,
     from_continuous_thrust,
     from_branch_and_bound,
     from_screening,
     from_fewer_burns,
     from_even_spread,
+    from_scatter,
     from_spare_room,
 )

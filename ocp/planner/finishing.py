@@ -10,7 +10,7 @@ from ocp import history
 from ocp.convex.candidate import Candidate, best_first, raised_by
 from ocp.evaluation.inspection import Inspection, in_truth, on_model
 from ocp.evaluation.trace import TooFewBurns
-from ocp.flights.burns import Burns
+from ocp.flights.burns import Burns, Free
 from ocp.flights.truth import TruthFlight
 from ocp.ladder.fitting import weighted
 from ocp.ladder.pruning import pruned, tidied
@@ -21,7 +21,7 @@ from ocp.program.program import Program
 from ocp.progress import doing
 from ocp.refinement.correction import corrected
 from ocp.refinement.model_error import ModelError, model_error
-from ocp.statement.task import Task
+from ocp.statement.task import Member, Task
 from ocp.tuning import Tuning
 
 _PHANTOM_M_S = 1e-9  # No thruster fires less, and it moves a low orbit by 0.02 mm a turn.
@@ -69,6 +69,21 @@ class Result:
         """The share of the delta-v by which the model was wrong about the predicted burns."""
         return model_error(self.predicted.values, self.unrefined, self.answer)
 
+    def restated(self, task: Task, held: Free) -> "Result":
+        """The same flights for a task whose variables had been `held` at these values."""
+
+        def again(values: Inspection) -> Inspection:
+            flight = values.flight
+            burns = replace(values.burns, free={**values.burns.free, **held})
+            if isinstance(flight, TruthFlight):
+                return Inspection(TruthFlight(task, burns, times=flight.times, flown=flight.deputies))
+            return on_model(replace(values.task, members=_with_parts_of(task, values.task)), burns)
+
+        predicted = Candidate.of(again(self.predicted.values), self.predicted.source)
+        final = again(self.final)
+        judged = predicted if self.judged is self.predicted else Candidate.of(final, self.judged.source)
+        return Result(predicted, again(self.unrefined), final, judged, self.answer)
+
     def confirms_the_model(self, tuning: Tuning) -> bool:
         """Whether the flight agrees so well with the prediction that a better model would find nothing better."""
         if not self.is_feasible or self.model_error.size > tuning.model_error:
@@ -76,6 +91,11 @@ class Result:
         if self.judged is self.predicted:
             return self.model_error.cost <= tuning.cost_error
         return abs(self.judged.cost - self.predicted.cost) <= tuning.cost_error * abs(self.predicted.cost)
+
+
+def _with_parts_of(task: Task, model: Task) -> tuple[Member, ...]:
+    """A task's members, with the drift that they have on some model."""
+    return tuple(replace(member, drift=learnt.drift) for member, learnt in zip(task.members, model.members))
 
 
 def finished(candidate: Candidate, model: Model, request: Request) -> Result | None:

@@ -1,6 +1,7 @@
 """The method, for deputies that are solved together.
 
 try the guess, and coasting
+choose any variables that set a moment, and plan with them held
 repeat:
     on the model: relax, seed, descend; then finish the candidates in order, until none that is left could win
     stop if the flight of the best confirms the model
@@ -9,23 +10,31 @@ repeat:
 
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ocp import history
 from ocp.convex.candidate import raised_by
+from ocp.convex.relaxation import parts_of
 from ocp.deadline import OutOfTime, must_hurry
+from ocp.errors import NoPlanError
+from ocp.evaluation.recognition import any_trace
 from ocp.flights.burns import Burns
 from ocp.ladder.ladder import candidates_of
+from ocp.ladder.transfers import is_large_transfer
 from ocp.planner.bound import NO_TIME, Bound, bound_of
 from ocp.planner.conflicts import conflict_in
 from ocp.planner.failure import missed, not_found
 from ocp.planner.finishing import Result, finished
 from ocp.planner.first_tries import coasting, guessed, is_unbeatable
+from ocp.planner.held import Held, best_choices, holding, variables_to_hold
 from ocp.planner.incumbent import Incumbent
 from ocp.planner.model import Model, with_coasting_drift
 from ocp.planner.own_shadows import with_own_shadows
 from ocp.planner.proof import proving, shown_too_few
 from ocp.planner.request import Request
+from ocp.statement.costs import SumOfNorms
+from ocp.statement.protocols import part_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +71,20 @@ def _search(model: Model, request: Request, incumbent: Incumbent) -> Model:
     incumbent.offer(coasting(model, request))
     if is_unbeatable(incumbent.result, model):
         return model
-    conflict = None if incumbent.is_feasible else conflict_in(model, request.count)
+    is_large = is_large_transfer(model.task)
+    conflict = None if incumbent.is_feasible or is_large else conflict_in(model, request.count)
     if conflict is not None:
         raise conflict
 
     guesses = [] if request.guess is None else [request.guess]
+    variables = variables_to_hold(model)
+    if variables:
+        guesses += _with_held_variables(model, variables, request, incumbent)
+        if incumbent.is_feasible and _is_settled_by_holding(model, request):
+            return model
+
+    if is_large:
+        model = model.for_a_large_transfer()
     for number in range(1, tuning.rounds + 1):
         history.begin_round(number)
         result = _cheapest(model, request, guesses, incumbent)
@@ -79,6 +97,31 @@ def _search(model: Model, request: Request, incumbent: Incumbent) -> Model:
         incumbent.doubt_the_model()
         guesses = [result.final.burns] if result else guesses
     return model
+
+
+def _with_held_variables(model: Model, variables: list[Held], request: Request, incumbent: Incumbent) -> list[Burns]:
+    """The plans for the best few choices of some variables. Each is offered to the incumbent."""
+    found = []
+    for choice in best_choices(model, variables):
+        task = holding(model.stated, choice)
+        if all(any_trace(task, index, part).is_constant for index, part in task.parts() if part.role == "cost"):
+            task = task.only(*(replace(member, cost=part_of(SumOfNorms(), "cost")) for member in task.members))
+        of_this_choice = Incumbent()
+        with suppress(NoPlanError):
+            _search(Model(task, model.tuning), replace(request, guess=None, prove=False), of_this_choice)
+        result = of_this_choice.result
+        if result is not None and result.is_feasible:
+            result = result.restated(model.task, choice)
+            incumbent.offer(result)
+            found.append(result.final.burns)
+    return found
+
+
+def _is_settled_by_holding(model: Model, request: Request) -> bool:
+    """Whether the any-count optimum, which chose the held variables, saw the whole problem."""
+    imposed = [part for part in parts_of(model.task) if part.role != "cost" and part.imposed]
+    is_whole = all(part in model.unlimited.traces or part.name in model.rule_names for part in imposed)
+    return is_whole and request.count is None and request.guess is None
 
 
 def _cheapest(model: Model, request: Request, guesses: list[Burns], incumbent: Incumbent) -> Result | None:

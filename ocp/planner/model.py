@@ -110,6 +110,10 @@ class Model:
             self._provers[physical] = Prover(self.unlimited, imposed - others, physical)
         return self._provers[physical]
 
+    def for_a_large_transfer(self) -> "Model":
+        """Gauss's equations are of no use there, and the deputy may lap the chief."""
+        return Model(replace(self.stated.with_physical_burns(), may_lap=True), self.tuning)
+
     def improved_by(self, flight: TruthFlight | None, learn: bool) -> "Model | None":
         """A model that would have predicted a flight better, or None if there is none.
 

@@ -134,7 +134,8 @@ class Waypoint(BuiltIn):
         return _POSITION_TOLERANCE_M if self.placement is None else ARRIVAL_TOLERANCE_M
 
     def _is_convex(self) -> bool:
-        return not has_free_time(self) and (self.placement is None or self.placement._is_convex())
+        """At a given time. The planner sees for itself that a free one is not."""
+        return self.placement is None or self.placement._is_convex()
 
     def _express(self, trajectory: Trajectory, numbers: Expression) -> Expression:
         if has_free_time(self):
