@@ -79,6 +79,7 @@ class Tuning:
     screened_seeds: int = 6  # Sets of firing points that are descended
     lambert_seeds: int = 4  # Arcs that are descended in a large transfer
     scattered_seeds: int = 24  # Sets of firing points, where the tables cannot see what binds
+    long_train: int = 100  # Burns. More are thinned, not merged one by one, and are too many for IPOPT's dense program.
     few_burns: int = 6  # One for each terminal condition is enough where nothing else binds.
     worth_a_burn: float = 7e-4  # Share that a burn beyond the few must save, if no count is given
     most_given_up: float = 0.003  # Share that dropping such burns may cost in all

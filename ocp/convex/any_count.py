@@ -17,7 +17,7 @@ from ocp.convex.successive import UNMET, Proposal
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import IMPULSE, SIZE, Rows
 from ocp.flights.burns import Burns
-from ocp.flights.grid import Places
+from ocp.flights.grid import Places, stretches_in
 
 NEGLIGIBLE = 1e-5  # Share. An interior-point solver leaves impulses this small where there should be none.
 _LEAST_TOTAL = 0.01  # Of the typical delta-v. A total under this is itself what the solver leaves.
@@ -33,6 +33,11 @@ _WORTH_ADDING = 0.1  # Of the gap: by how much a peak must pass one to get place
 _ASIDE = 0.3  # Of the way from a peak to the nearest place: how far to either side the next peak is looked for
 _SAME_PLACE_RAD = 1e-6
 _HELD = 1e6  # A stiffness under which a variable stays where it is
+
+
+def significant(impulses: Burns) -> Burns:
+    """Those that are not negligible."""
+    return impulses.take(impulses.sizes > NEGLIGIBLE * impulses.greatest_total)
 
 
 class BurnsAnywhere:
@@ -79,6 +84,8 @@ class BurnsAnywhere:
         self._knows_curvature = curvature is not None
         self._impulses = burns
         total = max(burns.greatest_total, _LEAST_TOTAL * linear.speed)
+        if linear.planes:  # Over many stretches, the drift of all that is dropped would break a path.
+            total /= stretches_in(linear.task.reference) ** 2
         return Proposal(outcome, burns.take(burns.sizes > NEGLIGIBLE * total), None)
 
     def _primal_step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> tuple[Outcome, Burns]:

@@ -33,8 +33,8 @@ def is_crowded(linear: Linearisation, impulses: Burns) -> bool:
         if not math.isfinite(rules.largest):
             continue
         own = impulses.take(impulses.owners == index)
-        together = np.abs(own.anomalies[:, None] - own.anomalies) < (SAME_MOMENT_RAD if rules.fixed else NEAR_RAD)
-        further_burns = np.maximum(np.ceil(together @ own.sizes / rules.largest - _ROUNDING) - 1, 0)
+        together = own.sizes_near(SAME_MOMENT_RAD if rules.fixed else NEAR_RAD)
+        further_burns = np.maximum(np.ceil(together / rules.largest - _ROUNDING) - 1, 0)
         if not further_burns.any():
             continue
         train_ends = reference.anomaly(reference.time(own.anomalies) + further_burns * rules.gap)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from models.formula import Array
+from ocp.convex.long_windows import tether_rows
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows
 
@@ -18,12 +19,13 @@ _FLAT = 1e-6  # A curvature under this, in shares, changes no step.
 def curvature_rows(linear: Linearisation, multipliers: Array, cost_weights: Array) -> Rows:
     """The rows R for the paths and for every curved part, at the multipliers of the rows at single moments."""
     blocks = [rows.scaled(np.full(len(rows), math.sqrt(linear.speed))) for rows in linear.bend_rows()]
+    blocks.append(tether_rows(linear))
     for index, slopes in linear.slopes.items():
         trace = slopes.values.trace
         is_flat = trace.is_affine or (slopes.values.part.convex and trace.equal.all())
-        if not is_flat:
+        if not is_flat and not trace.curves_only_in_moments:
             blocks.append(_rows_of_part(linear, index, linear.output_weights(index, multipliers, cost_weights)))
-    return Rows.stacked(blocks, linear.width)
+    return Rows.stacked(blocks)
 
 
 def _rows_of_part(linear: Linearisation, index: int, weights: Array) -> Rows:

@@ -25,9 +25,10 @@ import numpy as np
 
 from models.formula import Array
 from ocp.convex.clarabel_program import SECOND_ORDER_ROWS, ConeProgram
+from ocp.convex.long_windows import doubts
 from ocp.convex.step_variables import Entries, StepVariables, expand_ranges
 from ocp.evaluation.linearisation import Linearisation
-from ocp.evaluation.rows import IMPULSE, PER_BURN, SIZE, Rows
+from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows
 from ocp.flights.burns import Burns
 
 TIE_BREAK = 1e-3  # The share of the total in a worst-deputy cost, which keeps the others from wasting fuel.
@@ -72,7 +73,11 @@ class Step:
         self.linear = linear
         self.burns = burns
         self.program = ConeProgram()
-        self._layout = StepVariables(self.program, linear, burns, slopes, moving)
+        units = np.zeros((len(burns), SIZE))
+        units[:, IMPULSE] = linear.values.flight.model.axes[burns.owners]
+        if moving is not None:
+            units[moving, ANOMALY] = linear.angle / linear.speed
+        self._layout = StepVariables(self.program, linear, burns, slopes, units, own_burns=moving is not None)
         self.variables = self._layout.of_burns
         self.free = self._layout.free
         self._worst_cost_rows: Array | None = None
@@ -83,7 +88,7 @@ class Step:
         linear = self.linear
         equal = linear.equal
         unequal = ~equal
-        values = linear.rows.values / linear.speed
+        values = (linear.rows.values + doubts(linear)) / linear.speed
         self._required_rows = np.empty(len(values), dtype=int)
         self._required_rows[equal] = self.program.rows("zero", values[equal])
         self._required_rows[unequal] = self.program.rows("non_negative", values[unequal])

@@ -13,7 +13,9 @@ The burns are then grouped in *stages* of m, and the constants after each stage 
     C_j  = C_(j-1) + sum over the burns of stage j of B_k x_k
     c(n) = C_j + sum over the burns after stage j, up to the n-th, of B_k x_k,    with j = floor(n / m).
 
-A row then reads six constants and fewer than m burns, and the matrix is banded.
+A row then reads six constants and fewer than m burns, and the matrix is banded. The variables are X_j = M_j C_j, the
+change of the state at the stage's end, with its position over the time of a radian. In a long window, a metre there
+would be lost in the rounding of the constants, which are measured against the drift over the whole window.
 """
 
 from typing import NamedTuple
@@ -38,6 +40,14 @@ class Entries(NamedTuple):
     coefficients: Array
 
 
+class _Stages(NamedTuple):
+    """For each burn, the last stage that is complete with it; and for each stage, X_j and inverse(M_j)."""
+
+    of_burn: Array
+    variables: Array
+    to_constants: Array
+
+
 def expand_ranges(ends: Array, counts: Array) -> tuple[Array, Array]:
     """All indices in the ranges [end - count, end), in order: the number of each one's range, and the index itself."""
     ranges = np.arange(len(counts)).repeat(counts)
@@ -46,31 +56,28 @@ def expand_ranges(ends: Array, counts: Array) -> tuple[Array, Array]:
 
 
 class StepVariables:
-    """Makes a step's variables in `program`. The other arguments are those of `Step`.
+    """Makes a step's variables in `program`. `linear`, `burns` and `slopes` are as for `Step`.
 
-    `of_burns` holds their indices, with a row for each burn and the columns ANOMALY, IMPULSE and SIZE. If no burn may
-    move, its ANOMALY column stands for nothing. `free` holds the indices for the linearisation's unknowns.
+    `units` holds, for each burn's anomaly and impulse, the change in SI for a unit of its variable, over the typical
+    delta-v. It is zero for what may not change. Unless they are `own_burns`, those of the linearisation, none moves.
+    `of_burns` holds the indices of the variables, with a row for each burn and the columns ANOMALY, IMPULSE and SIZE.
+    If no burn moves, its ANOMALY column stands for nothing. `free` holds the indices for the linearisation's unknowns.
     """
 
     def __init__(
-        self, program: ConeProgram, linear: Linearisation, burns: Burns, slopes: Array, moving: Array | None
+        self, program: ConeProgram, linear: Linearisation, burns: Burns, slopes: Array, units: Array, own_burns: bool
     ) -> None:
         self._linear = linear
         self._burns = burns
-        self._has_anomalies = moving is not None
+        self._has_anomalies = own_burns
 
         first_column = ANOMALY if self._has_anomalies else IMPULSE.start
         per_burn = PER_BURN - first_column
         self.of_burns = np.zeros((len(burns), PER_BURN), dtype=int)
         self.of_burns[:, first_column:] = program.variables(len(burns) * per_burn).reshape(len(burns), per_burn)
         self.free = program.variables(len(linear.unknowns))
-
-        # The change in SI for a unit of each variable, over the typical delta-v. It is zero for what may not change.
-        self._units = np.zeros((len(burns), PER_BURN))
-        if moving is not None:
-            self._units[moving, ANOMALY] = linear.angle / linear.speed
-        self._units[:, IMPULSE] = linear.values.flight.model.axes[burns.owners]
-        self._units[:, SIZE] = 1
+        self._units = np.ones((len(burns), PER_BURN))
+        self._units[:, :SIZE] = units
 
         # x_k and B_k. A burn's size does not change the constants.
         self._controls = self.of_burns[:, first_column:SIZE]
@@ -78,27 +85,37 @@ class StepVariables:
 
         member_count = len(linear.task.members)
         self._first_burns = burns.owners.searchsorted(np.arange(member_count))
-        self._stage_constants: Array | None = None
+        self._stages: _Stages | None = None
         if len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count and burns.greatest_count > 2 * _BURNS_PER_STAGE:
-            self._stage_constants = self._add_stages(program)
+            self._stages = self._add_stages(program)
 
-    def _add_stages(self, program: ConeProgram) -> Array:
-        """Make each stage's constants C_j and the rows that define them. Returns their indices, by its last burn."""
+    def _add_stages(self, program: ConeProgram) -> _Stages:
+        """Make the variables X_j of each stage, and the rows that define them."""
         burns = self._burns
         positions = np.arange(len(burns)) - self._first_burns[burns.owners]  # Among the owner's burns
-        last_burns = np.flatnonzero(positions % _BURNS_PER_STAGE == _BURNS_PER_STAGE - 1)
+        is_last = positions % _BURNS_PER_STAGE == _BURNS_PER_STAGE - 1
+        last_burns = np.flatnonzero(is_last)
         stage_burns = last_burns[:, None] - np.arange(_BURNS_PER_STAGE)
-        has_previous = positions[last_burns] >= _BURNS_PER_STAGE
+        later = np.flatnonzero(positions[last_burns] >= _BURNS_PER_STAGE)  # Stages that follow another
+        variables = program.variables(6 * len(last_burns)).reshape(-1, 6)
+        to_state = self._to_states(last_burns)
+        to_constants = np.linalg.inv(to_state)
 
-        constants = np.zeros((len(burns), 6), dtype=int)
-        constants[last_burns] = program.variables(6 * len(last_burns)).reshape(-1, 6)
-
-        # 0 = -C_j + C_(j-1) + sum of B_k x_k
+        # 0 = -X_j + M_j (inverse(M_(j-1)) X_(j-1) + sum of B_k x_k)
         rows = program.rows("zero", np.zeros(6 * len(last_burns))).reshape(-1, 6)
-        program.add(rows, constants[last_burns], -1.0)
-        program.add(rows[has_previous], constants[last_burns[has_previous] - _BURNS_PER_STAGE], 1.0)
-        program.add(rows[:, None, :, None], self._controls[stage_burns][:, :, None], self._control_slopes[stage_burns])
-        return constants
+        program.add(rows, variables, -1.0)
+        program.add(rows[later, :, None], variables[later - 1, None], to_state[later] @ to_constants[later - 1])
+        effects = to_state[:, None] @ self._control_slopes[stage_burns]
+        program.add(rows[:, None, :, None], self._controls[stage_burns][:, :, None], effects)
+        return _Stages(is_last.cumsum() - 1, variables, to_constants)
+
+    def _to_states(self, which: Array) -> Array:
+        """M_j at some of the burns."""
+        linear = self._linear
+        anomalies = self._burns.anomalies[which]
+        slopes, _ = linear.values.flight.model.slopes("state", self._burns.owners[which], anomalies, anomalies)
+        slopes[:, :3] *= linear.task.reference.mean_motion / linear.angle
+        return slopes
 
     def entries(self, rows: Rows, favoured: Array) -> list[Entries]:
         """The coefficients of the variables in `rows`, which are numbered from zero.
@@ -106,8 +123,8 @@ class StepVariables:
         `favoured` is the way in which the optimum gains by pushing each row: 1 for up, -1 for down, and 0 for either.
         """
         entries = self._through_constants(rows)
-        if self._has_anomalies:
-            entries.append(self._direct_on_burns(rows, favoured))
+        if self._has_anomalies and len(rows.direct.rows):
+            entries += self._direct_on_burns(rows, favoured)
         if len(self.free):
             entries.append(self._direct_on_free(rows))
         return entries
@@ -116,16 +133,16 @@ class StepVariables:
         """The entries of the terms s . c(n)."""
         ends = self._burns.coasts(rows.members, rows.cuts) - rows.members  # One past the last burn that a term counts
         fired = ends - self._first_burns[rows.members]
-        if self._stage_constants is None:
+        if self._stages is None:
             return [self._through_burns(rows, ends, fired)]
 
         since_stage = fired % _BURNS_PER_STAGE
         entries = [self._through_burns(rows, ends, since_stage)]
         after_stage = fired > since_stage
         if after_stage.any():
-            last_burns = (ends - since_stage - 1)[after_stage]
-            constants = self._stage_constants[last_burns]
-            entries.append(Entries(rows.rows[after_stage, None], constants, rows.slopes[after_stage]))
+            stages = self._stages.of_burn[(ends - since_stage - 1)[after_stage]]
+            slopes = (rows.slopes[after_stage, None] @ self._stages.to_constants[stages])[:, 0]
+            entries.append(Entries(rows.rows[after_stage, None], self._stages.variables[stages], slopes))
         return entries
 
     def _through_burns(self, rows: Rows, ends: Array, counts: Array) -> Entries:
@@ -134,27 +151,30 @@ class StepVariables:
         coefficients = (rows.slopes[terms, None] @ self._control_slopes[burns])[:, 0]
         return Entries(rows.rows[terms, None], self._controls[burns], coefficients)
 
-    def _direct_on_burns(self, rows: Rows, favoured: Array) -> Entries:
+    def _direct_on_burns(self, rows: Rows, favoured: Array) -> list[Entries]:
         """The entries of rows that read the burns themselves.
 
         A size's variable only has to be at least the impulse's norm. Where the optimum would gain by raising it above
         that, the row reads the norm's tangent in its place.
         """
-        linear = self._linear
-        direct = rows.direct[:, : linear.free].reshape(len(rows), len(self._burns), PER_BURN).copy()
-        by_size = direct[..., SIZE]
-        by_tangent = np.where(by_size * favoured[:, None] >= 0, by_size, 0.0)
-        direct[..., IMPULSE] += by_tangent[..., None] * linear.directions()
-        direct[..., SIZE] -= by_tangent
-        direct *= self._units
-        row, burn, column = direct.nonzero()
-        return Entries(row, self.of_burns[burn, column], direct[row, burn, column])
+        direct = rows.direct.between(0, self._linear.free)
+        burns, columns = np.divmod(direct.columns, PER_BURN)
+        by_tangent = (columns == SIZE) & (direct.values * favoured[direct.rows] >= 0)
+        coefficients = np.where(by_tangent, 0.0, direct.values * self._units[burns, columns])
+        entries = [Entries(direct.rows, self.of_burns[burns, columns], coefficients)]
+        if by_tangent.any():
+            sized = burns[by_tangent]
+            tangents = direct.values[by_tangent, None] * self._linear.directions()[sized] * self._units[sized, IMPULSE]
+            entries.append(
+                Entries(direct.rows[by_tangent].repeat(3), self.of_burns[sized, IMPULSE].ravel(), tangents.ravel())
+            )
+        return entries
 
     def _direct_on_free(self, rows: Rows) -> Entries:
         """The entries of rows that read the free variables."""
-        by_free = rows.direct[:, self._linear.free :]
-        row, column = by_free.nonzero()
-        return Entries(row, self.free[column], by_free[row, column] * self._linear.scaling.variables[column])
+        linear = self._linear
+        direct = rows.direct.between(linear.free, linear.width)
+        return Entries(direct.rows, self.free[direct.columns], direct.values * linear.scaling.variables[direct.columns])
 
     def changes(self, values: Array) -> tuple[Array, Array]:
         """From the values of all variables, the changes in SI: (burns, 4) of anomalies and impulses, and the free."""

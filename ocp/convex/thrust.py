@@ -55,11 +55,12 @@ def within_thrust(unlimited: Relaxation) -> Relaxation:
         burns = unlimited.on_tables.burns.of_member(index)
         firing_s = burns.greatest_total / acceleration
         longest_at_perigee_s = _longest_firing_s(reference, 1 - reference.chief.e)
-        gap = min(max(longest_at_perigee_s, firing_s / _USUAL_BURNS), reference.end_time / _FEWEST_GAPS)
+        longest_at_apogee_s = _longest_firing_s(reference, 1 + reference.chief.e)
+        gap = float(np.clip(firing_s / _USUAL_BURNS, longest_at_perigee_s, longest_at_apogee_s))
+        gap = min(gap, reference.end_time / _FEWEST_GAPS)
         if task.count:
             gap = max(gap, _ROOM * firing_s / task.count)
-        together = np.abs(burns.anomalies[:, None] - burns.anomalies) < NEAR_RAD
-        if (together @ burns.sizes).max(initial=0) > acceleration * gap:
+        if burns.sizes_near(NEAR_RAD).max(initial=0) > acceleration * gap:
             members[index] = _limited(member, acceleration, gap)
     if tuple(members) == task.members:
         return unlimited

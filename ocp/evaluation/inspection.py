@@ -74,9 +74,8 @@ class Inspection(Values):
     def _reach(self, values: PartValues) -> Array:
         """How much a typical total delta-v, or a like change of a free variable, changes each output of a part."""
         linear = self.linear
-        matrix = linear.slopes[self.parts.index(values)].outputs
-        by_variables = np.abs(matrix[:, linear.free : linear.width] * linear.scaling.variables)
-        return linear.speed * np.maximum(linear.reach(matrix), by_variables.max(axis=1, initial=0))
+        rows = linear.slopes[self.parts.index(values)].output_rows(slice(0, values.trace.height))
+        return linear.speed * linear.reach(rows)
 
     def margin(self, values: PartValues) -> float:
         """A requirement's least margin; for its equalities, minus the length of their error."""

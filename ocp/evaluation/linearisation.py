@@ -10,6 +10,7 @@ unknowns.py the columns of dx, and scaling.py the way in which a row is put in m
 import copy
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from ocp.evaluation.part_slopes import PartSlopes
 from ocp.evaluation.pins import Pin, beside_pins, without_free
 from ocp.evaluation.planes import Planes, bend_rows, renewed, retaken, rows_of
 from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows, unmet_by
-from ocp.evaluation.scaling import Scaler, Scaling
+from ocp.evaluation.scaling import Mixing, Scaler, Scaling
+from ocp.evaluation.sparse import Sparse
 from ocp.evaluation.unknowns import Layout, Unknowns, VariableKey
 from ocp.evaluation.values import FamilyKey, Values
 from ocp.flights.burns import Burns
@@ -98,7 +100,7 @@ class Linearisation:
             mixings = scaling.mixings
         else:
             mixings = {index: self._scaler.mixing(slopes) for index, slopes in self.slopes.items()}
-        blocks = [self._part_block(index, mixings[index]) for index in self.slopes if len(mixings[index])]
+        blocks = [self._part_block(index, mixings[index]) for index in self.slopes if len(mixings[index].diagonal)]
         self.first_plane = sum(len(block.rows) for block in blocks)
 
         self.planes: dict[FamilyKey, Planes] = {}
@@ -114,7 +116,7 @@ class Linearisation:
         rows = self._stacked(blocks)
         costs = self._cost_rows()
         if not (scaling and fixed):
-            scaling = self._scaler.scaling(mixings, rows, self.equal, self.first_plane, costs)
+            scaling = self._scaler.scaling(mixings, rows, self.equal, self._steepness_of_planes(), costs)
         self.scaling = scaling
         self.speed = scaling.speed
         self.rows = rows.scaled(scaling.factors)
@@ -124,26 +126,22 @@ class Linearisation:
 
     # The rows of the parts
 
-    def _part_block(self, index: int, mixing: Array) -> _Block:
+    def _part_block(self, index: int, mixing: Mixing) -> _Block:
         """A part's required rows, times its mixing matrix."""
         slopes = self.slopes[index]
-        trace = slopes.values.trace
-        values = mixing @ slopes.values.outputs[trace.required]
-        matrix = mixing @ slopes.outputs[trace.required]
-        return _Block(slopes.rows(values, matrix), trace.required_equal, [index] * len(values))
+        rows = mixing.rows_of(slopes)
+        return _Block(rows, slopes.values.trace.required_equal, [index] * len(rows))
 
     def _cost_rows(self) -> Rows:
         """The costs, unscaled. A cost is the first output of its part."""
         costs = [
-            slopes.rows(slopes.values.outputs[:1], slopes.outputs[:1])
-            for slopes in self.slopes.values()
-            if slopes.values.part.role == "cost"
+            slopes.output_rows(slice(0, 1)) for slopes in self.slopes.values() if slopes.values.part.role == "cost"
         ]
-        return Rows.stacked(costs, self.width)
+        return Rows.stacked(costs)
 
     def _stacked(self, blocks: list[_Block]) -> Rows:
         """The rows of all blocks, unscaled."""
-        rows = Rows.stacked([block.rows for block in blocks], self.width)
+        rows = Rows.stacked([block.rows for block in blocks])
         lead = self.values.flight.model.lead
         if lead is not None:  # The model was flown from other starts than the members' own.
             rows = rows.shifted(lead)
@@ -174,6 +172,15 @@ class Linearisation:
         if len(planes):
             self.inputs[key] = inputs
 
+    def _steepness_of_planes(self) -> Array:
+        """For each plane, the lengths of its slopes by the positions and by the velocities."""
+        squares = [np.zeros((0, 2))]
+        for key in self.inputs:
+            margins, _ = key
+            by_states = self.planes[key].tangents.slopes[:, margins.states]
+            squares.append((by_states.reshape(len(by_states), -1, 2, 3) ** 2).sum(axis=(1, 3)))
+        return np.sqrt(np.concatenate(squares))
+
     def _levels(self, key: FamilyKey) -> Array:
         """What each margin of each path of a family must stay above: zero, or the unknown for its least value."""
         paths = self.values.paths[key]
@@ -189,11 +196,13 @@ class Linearisation:
         paths = self.values.paths[key]
         nodes = self.planes[key].nodes
         tangents = self.planes[key].tangents
-        rows, rates = rows_of(family, nodes, tangents.slopes, tangents.values(self.inputs[key]), self.width)
+        rows, rates = rows_of(family, nodes, tangents.slopes, tangents.values(self.inputs[key]))
 
         for (member, name), constants_by_variable in self.values.flight.model.start_slopes.items():
             terms = rows.slopes @ constants_by_variable * (rows.members == member)
-            rows.direct[:, self._layout.column((member, name))] = np.bincount(rows.rows, terms, len(rows))
+            columns = np.full(len(rows), self._layout.column((member, name)))
+            by_variable = Sparse(np.arange(len(rows)), columns, np.bincount(rows.rows, terms, len(rows)))
+            rows = replace(rows, direct=Sparse.summed((rows.direct, by_variable)))
         for number, (_, path) in enumerate(paths):
             if path.moving or not path.imposed:
                 rows += self._rows_through_part(key, number, rates)
@@ -270,12 +279,17 @@ class Linearisation:
         unmet = unmet_by(self.rows.values, self.equal)[is_wanted[self.sources]]
         return float(unmet.max(initial=0)) / self.speed
 
+    @cached
+    def plane_slopes(self) -> Array:
+        """For each plane, about how much its margin changes when the deputies' motion changes by a metre."""
+        return self._steepness_of_planes() @ (1.0, self.task.reference.mean_motion)
+
     def revalued(self, values: Values) -> "Linearisation":
         """The same slopes with the values of a nearby flight. The task must have no paths."""
         mixed = [np.zeros(0)]
         for index, mixing in self.scaling.mixings.items():
             part = values.parts[index]
-            mixed.append(mixing @ part.outputs[part.trace.required])
+            mixed.append(mixing.times(part.outputs[part.trace.required]))
         nearby = copy.copy(self)
         nearby.values = values
         nearby.burns = values.burns
@@ -292,9 +306,14 @@ class Linearisation:
         of_burns[:, ANOMALY] = self.angle
         return np.concatenate((of_burns.ravel(), self.scaling.variables * self.speed))
 
-    def reach(self, matrix: Array) -> Array:
-        """The most that a burn of 1 m/s changes each row of a part's derivatives."""
-        return self._scaler.reach(matrix)
+    def reach(self, rows: Rows) -> Array:
+        """The most that a burn of 1 m/s, or a like change of an unknown, changes each of some rows."""
+        by_unknowns = rows.direct.between(self.free, self.width).largest(self.scaling.variables, len(rows))
+        return np.maximum(self._scaler.reach(rows), by_unknowns)
+
+    def by_unknowns(self, rows: Rows) -> Array:
+        """The dense derivatives of rows by the unknowns."""
+        return rows.direct.between(self.free, self.width).dense(len(rows), len(self.unknowns))
 
     def jacobian(self, rows: Rows, in_cost: bool = False) -> Array:
         """The dense derivatives of rows by each burn's anomaly and impulse, and then by the unknowns.
@@ -302,11 +321,12 @@ class Linearisation:
         A burn's size counts as a function of its impulse. With `in_cost` it is smoothed, as it is in the cost.
         """
         burns = self.burns
-        direct = rows.direct[:, : self.free].reshape(len(rows), len(burns), PER_BURN)
+        dense = rows.direct.dense(len(rows), self.width)
+        direct = dense[:, : self.free].reshape(len(rows), len(burns), PER_BURN)
         through_constants = rows.effects(burns.owners, burns.anomalies, self.values.flight.model.burn_slopes)
         by_burns = through_constants + direct[..., :SIZE]
         by_burns[..., IMPULSE] += direct[..., SIZE:] * self.directions(in_cost)
-        by_unknowns = rows.direct[:, self.free :]
+        by_unknowns = dense[:, self.free :]
         return np.concatenate((by_burns.reshape(len(rows), SIZE * len(burns)), by_unknowns), axis=1)
 
     def directions(self, in_cost: bool = False) -> Array:
@@ -320,7 +340,7 @@ class Linearisation:
         own_rows = np.flatnonzero(self.sources[: self.first_plane] == index)
         on_mixed_rows = -(multipliers[own_rows] * self.scaling.factors[own_rows])
         weights = np.zeros(part.trace.height)
-        weights[part.trace.required] = on_mixed_rows @ self.scaling.mixings[index]
+        weights[part.trace.required] = self.scaling.mixings[index].transposed_times(on_mixed_rows)
         if part.part.role == "cost":
             weights[0] = cost_weights[part.member] * self.scaling.cost
         return weights
@@ -335,7 +355,7 @@ class Linearisation:
             prices = {key: own for key, _, own in self.by_family(self.scaling.factors * multipliers)}
         step_m = _SHORT_STEP * self.speed / self.task.reference.mean_motion
         return [
-            bend_rows(self.values.families[key], self.planes[key].nodes, inputs, prices[key], self.width, step_m)
+            bend_rows(self.values.families[key], self.planes[key].nodes, inputs, prices[key], step_m)
             for key, inputs in self.inputs.items()
         ]
 

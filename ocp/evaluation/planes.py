@@ -15,11 +15,14 @@ from models.formula import Array
 from models.secular import time_rate
 from ocp.evaluation.family import Columns, Family, Nodes
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows
+from ocp.evaluation.scan import Scan
+from ocp.evaluation.sparse import Sparse
 from ocp.flights.burns import lengths
 
 _BINDING_MULTIPLIER = 1e-4  # Of a scaled row, for which one is typical. A smaller one is the solver's rounding.
 _IDLE_STEPS = 2  # A plane that has not been binding for so many steps is dropped.
 _SPARE_PLANES = 20  # So many planes may be kept, however few the burns.
+_CORNER = 0.5  # Of the depth of a zone. The radius of a ball or a tube, however thin, is no less than its depth.
 _LEAST_BEND = 1e-6  # Of a margin's strongest curvature. A direction with less counts as flat.
 
 
@@ -114,8 +117,8 @@ def retaken(family: Family, planes: Planes, which: Array) -> tuple[Planes, Array
     return Planes(nodes, Tangents(slopes, offsets, old.prices, old.idle)), inputs
 
 
-def rows_of(family: Family, nodes: Nodes, slopes: Array, values: Array, width: int) -> tuple[Rows, Array]:
-    """A row for each node, in `width` direct unknowns; and the rate of each row with its node's anomaly.
+def rows_of(family: Family, nodes: Nodes, slopes: Array, values: Array) -> tuple[Rows, Array]:
+    """A row for each node, and the rate of each row with its node's anomaly.
 
     `values` are the rows' values, and `slopes` their derivatives by the margins' inputs.
     """
@@ -135,9 +138,8 @@ def rows_of(family: Family, nodes: Nodes, slopes: Array, values: Array, width: i
         _, chief_rates = model.slopes("chief", members[::per_node], nodes.cuts, nodes.anomalies)
         rates += (slopes[:, margins.chief] * chief_rates).sum(axis=1)
 
-    direct = np.zeros((len(nodes), width))
-    moves_with_burn = nodes.slides & (nodes.ties >= 0)
-    direct[moves_with_burn, PER_BURN * nodes.ties[moves_with_burn] + ANOMALY] = rates[moves_with_burn]
+    sliding = np.flatnonzero(nodes.slides & (nodes.ties >= 0))
+    direct = Sparse(sliding, PER_BURN * nodes.ties[sliding] + ANOMALY, rates[sliding])
     row_of_term = np.arange(len(nodes)).repeat(per_node)
     return Rows(values, direct, row_of_term, members, cuts, by_constants), rates
 
@@ -150,29 +152,43 @@ def bends(family: Family, nodes: Nodes, inputs: Array) -> tuple[Array, Array]:
     return np.linalg.eigh(-family.margins.curvature(inputs, nodes.components))
 
 
-def bend_rows(family: Family, nodes: Nodes, inputs: Array, prices: Array, width: int, step_m: float) -> Rows:
+def _are_corners(family: Family, nodes: Nodes, inputs: Array, curvatures: Array, step_m: float) -> Array:
+    """Which nodes lie where a wall turns right round within the length `step_m`, and within far less than its zone.
+
+    A cone's apex curves without limit, but only over no distance, so its bend would freeze the step.
+    """
+    if family.margins.reads_velocity:
+        return np.zeros(len(nodes), dtype=bool)
+    steepness = lengths(family.margins.slopes(inputs)[np.arange(len(nodes)), nodes.components, :3])
+    radii_m = steepness / curvatures
+    is_sharp = radii_m < step_m
+    if is_sharp.any():
+        depths_m = Scan(family, rough=True).greatest[nodes.paths, nodes.components] / steepness
+        is_sharp &= radii_m < _CORNER * depths_m
+    return is_sharp
+
+
+def bend_rows(family: Family, nodes: Nodes, inputs: Array, prices: Array, step_m: float) -> Rows:
     """Rows whose squares sum to the curvature that the priced margins give the Lagrangian, where that is positive.
 
     Each is sqrt(price * eigenvalue) * eigenvector . (change of the states), for one of a node's `bends`.
 
-    A cone's apex curves without limit, but only over no distance. A bend that turns its plane right round within the
-    length `step_m` would freeze the step, so it is left to the planes.
+    A corner is left to the planes: see `_are_corners`.
     """
     if family.margins.is_affine:
-        return Rows.empty(width)
+        return Rows.empty()
     priced = np.flatnonzero(prices > 0)
     if not len(priced):
-        return Rows.empty(width)
+        return Rows.empty()
     eigenvalues, eigenvectors = bends(family, nodes.take(priced), inputs[priced])
     strongest = np.abs(eigenvalues).max(axis=1, keepdims=True)
-    by_position = family.margins.slopes(inputs[priced])[np.arange(len(priced)), nodes.components[priced], :3]
-    is_corner = (strongest * step_m > lengths(by_position)[:, None]) & (not family.margins.reads_velocity)
+    is_corner = _are_corners(family, nodes.take(priced), inputs[priced], strongest[:, 0], step_m)[:, None]
     node, direction = np.nonzero((eigenvalues > _LEAST_BEND * strongest) & ~is_corner)
     if not len(node):
-        return Rows.empty(width)
+        return Rows.empty()
 
     roots = np.sqrt(prices[priced[node]] * eigenvalues[node, direction])
     slopes = np.zeros((len(node), family.margins.width))
     slopes[:, family.margins.states] = eigenvectors[node, :, direction] * roots[:, None]
-    rows, _ = rows_of(family, nodes.take(priced[node]), slopes, np.zeros(len(node)), width)
+    rows, _ = rows_of(family, nodes.take(priced[node]), slopes, np.zeros(len(node)))
     return rows

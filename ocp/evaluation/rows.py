@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.formula import Array
-from ocp.flights.burns import ordered
+from ocp.evaluation.sparse import NO_ENTRIES, Sparse
+from ocp.flights.burns import Burns, ordered
 
 # A burn's entries among the direct unknowns. The free variables follow those of the last burn.
 ANOMALY = 0
@@ -30,10 +31,10 @@ def unmet_by(values: Array, equal: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Linear forms. `values` and `direct` have an entry for each row, and the other arrays one for each term."""
+    """Linear forms. `values` and `direct` have a row for each, and the other arrays an entry for each term."""
 
     values: Array
-    direct: Array
+    direct: Sparse
     rows: Array
     members: Array
     cuts: Array
@@ -45,30 +46,37 @@ class Rows:
         width = matrix.shape[1] - 6 * len(cuts)
         slopes = matrix[:, width:].reshape(len(values), len(cuts), 6)
         rows, coasts = np.nonzero(slopes.any(axis=2))
-        return cls(values, matrix[:, :width], rows, members[coasts], cuts[coasts], slopes[rows, coasts])
+        return cls(values, Sparse.of(matrix[:, :width]), rows, members[coasts], cuts[coasts], slopes[rows, coasts])
 
     @classmethod
-    def empty(cls, width: int) -> "Rows":
-        """No rows, in `width` direct unknowns."""
-        no_numbers = np.zeros(0)
-        no_indices = np.zeros(0, dtype=int)
-        return cls(no_numbers, np.zeros((0, width)), no_indices, no_indices, no_numbers, np.zeros((0, 6)))
+    def without_terms(cls, values: Array, direct: Sparse) -> "Rows":
+        """Rows that read no coast."""
+        no_indices = NO_ENTRIES.rows
+        return cls(values, direct, no_indices, no_indices, np.zeros(0), np.zeros((0, 6)))
 
     @classmethod
-    def stacked(cls, blocks: Sequence["Rows"], width: int) -> "Rows":
-        """The rows of some blocks, one after another. `width` is the number of direct unknowns."""
+    def empty(cls) -> "Rows":
+        """No rows."""
+        return cls.without_terms(np.zeros(0), NO_ENTRIES)
+
+    @classmethod
+    def stacked(cls, blocks: Sequence["Rows"]) -> "Rows":
+        """The rows of some blocks, one after another."""
+        blocks = [block for block in blocks if len(block)]
         if not blocks:
-            return cls.empty(width)
+            return cls.empty()
         if len(blocks) == 1:
             return blocks[0]
         rows = []
+        direct = []
         first = 0
         for block in blocks:
             rows.append(block.rows + first)
+            direct.append(block.direct.moved_down(first))
             first += len(block)
         return cls(
             values=np.concatenate([block.values for block in blocks]),
-            direct=np.concatenate([block.direct for block in blocks]),
+            direct=Sparse.summed(direct),
             rows=np.concatenate(rows),
             members=np.concatenate([block.members for block in blocks]),
             cuts=np.concatenate([block.cuts for block in blocks]),
@@ -82,7 +90,7 @@ class Rows:
         """The sums of corresponding rows."""
         return Rows(
             values=self.values + other.values,
-            direct=self.direct + other.direct,
+            direct=Sparse.summed((self.direct, other.direct)),
             rows=np.concatenate((self.rows, other.rows)),
             members=np.concatenate((self.members, other.members)),
             cuts=np.concatenate((self.cuts, other.cuts)),
@@ -92,9 +100,16 @@ class Rows:
     def take(self, is_wanted: Array) -> "Rows":
         """The rows that a mask picks."""
         terms = is_wanted[self.rows]
-        rows = (is_wanted.cumsum() - 1)[self.rows[terms]]
-        values = self.values[is_wanted]
-        return Rows(values, self.direct[is_wanted], rows, self.members[terms], self.cuts[terms], self.slopes[terms])
+        numbers = is_wanted.cumsum() - 1
+        direct = self.direct.take(is_wanted[self.direct.rows])
+        return Rows(
+            values=self.values[is_wanted],
+            direct=direct._replace(rows=numbers[direct.rows]),
+            rows=numbers[self.rows[terms]],
+            members=self.members[terms],
+            cuts=self.cuts[terms],
+            slopes=self.slopes[terms],
+        )
 
     def with_values(self, values: Array) -> "Rows":
         """The same derivatives with other values."""
@@ -102,7 +117,7 @@ class Rows:
 
     def scaled(self, factors: Array) -> "Rows":
         """Each row times its factor."""
-        direct = self.direct * factors[:, None]
+        direct = Sparse(self.direct.rows, self.direct.columns, self.direct.values * factors[self.direct.rows])
         slopes = self.slopes * factors[self.rows, None]
         return Rows(self.values * factors, direct, self.rows, self.members, self.cuts, slopes)
 
@@ -110,6 +125,17 @@ class Rows:
         """The rows after a (members, 6) change of the constants that holds from the start on."""
         terms = (self.slopes * constants[self.members]).sum(axis=1)
         return self.with_values(self.values + np.bincount(self.rows, terms, len(self)))
+
+    def changes(self, burns: Burns, by_burn: Array) -> Array:
+        """The change of each row through its terms, if each burn changes the constants by its row of `by_burn`."""
+        return np.bincount(self.rows, (self.slopes * self.up_to_cuts(burns, by_burn)).sum(axis=1), len(self))
+
+    def up_to_cuts(self, burns: Burns, by_burn: Array) -> Array:
+        """For each term, the sum of the rows of `by_burn` over the burns that it counts."""
+        running_sums = np.zeros((len(burns) + 1, 6))
+        np.cumsum(by_burn, axis=0, out=running_sums[1:])
+        stops = burns.coasts(self.members, self.cuts) - self.members
+        return running_sums[stops] - running_sums[burns.owners.searchsorted(self.members)]
 
     def effects(self, owners: Array, anomalies: Array, influence: Array) -> Array:
         """The (rows, places, k) changes through the terms, for (places, 6, k) changes of the constants.

@@ -35,6 +35,8 @@ _TINY = 1e-300  # Keeps a divisor from being zero
 
 _NEARLY_BINDING = 0.02  # Of the range: a margin under this is nearly used up.
 _STEP_REACH = 0.3  # Of the range: how far one step might bring a minimum down
+_MOST_LOW_SAMPLES = 1500  # Of a path, which are those of a hundred orbits. The minima hold a longer one.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _LOW_STRIDE = 5  # One in so many nearly binding samples becomes a node, since neighbours say much the same.
 _ROUGH_LOW_STRIDE = 2  # The same spacing, among the fewer samples of a rough scan
 
@@ -56,6 +58,11 @@ class _Brackets:
     lows: Array
     highs: Array
     bends: Array
+
+
+def _at_most(most: int, count: int) -> Array:
+    """A mask that picks about `most` of `count` things, or all, in step with no period."""
+    return np.arange(count) * _GOLDEN_RATIO % 1 * count < most
 
 
 class Scan:
@@ -94,6 +101,13 @@ class Scan:
     def minima(self) -> Nodes:
         """Where the `minimum_values` are."""
         return self._nodes(self._minima.samples, self._minima.components, self._minima.anomalies)
+
+    @property
+    def greatest(self) -> Array:
+        """For each path and margin, the highest sample."""
+        greatest = np.full(self.least.shape, -NO_MOMENTS)
+        np.maximum.at(greatest, self._path_of, self.sampled)
+        return greatest
 
     def everywhere(self) -> Nodes:
         """Nodes for every margin at every sample, and at its nearly binding minima between them."""
@@ -139,6 +153,7 @@ class Scan:
         is_first, is_last = self._coast_edges
         stride = _ROUGH_LOW_STRIDE if self._rough else _LOW_STRIDE
         is_chosen = is_first | is_last | (np.arange(len(self.sampled)) % stride == 0)
+        is_chosen[is_chosen] = _at_most(_MOST_LOW_SAMPLES * len(self.family.spans), int(is_chosen.sum()))
         nearly_binds = self.sampled < (levels + _NEARLY_BINDING * self.ranges)[self._path_of]
         return nearly_binds & is_chosen[:, None]
 

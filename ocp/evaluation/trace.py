@@ -17,14 +17,16 @@ import casadi as ca
 import numpy as np
 
 from models.formula import Array, Expression, Kernel, cached, finite
+from ocp.evaluation.burn_table import MOMENT_COLUMNS
 from ocp.evaluation.forms import has_one_curvature
 from ocp.evaluation.graphs import Cache, Graph, dense_kernel
 from ocp.evaluation.outputs import Block, equality_flags, imposed_paths, needed_reads, reported_blocks, required_blocks
 from ocp.evaluation.schedule import Schedule
+from ocp.evaluation.sparse import Sparse
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 from ocp.vocabulary.guard import tracing
-from ocp.vocabulary.symbols import Symbols, stack
+from ocp.vocabulary.symbols import BURN_WIDTH, Symbols, stack
 from ocp.vocabulary.trajectory import Trajectory
 
 _FORWARD_MODE = {"helper_options": {"ad_weight": 0}}  # CasADi's options for a Jacobian with no reverse sweeps
@@ -117,6 +119,11 @@ class Trace:
         """The derivatives of the outputs by the varying inputs."""
         return finite(self._slopes(inputs[None]).reshape(self.height, len(self.varying)))
 
+    def sparse_slopes(self, inputs: Array) -> Sparse:
+        """The same, with a column for each varying input."""
+        rows, columns, kernel = self._sparse_slopes
+        return Sparse(rows, columns, finite(kernel(inputs[None])[0]))
+
     def curvature(self, inputs: Array, weights: Array) -> Array:
         """The second derivatives of a weighted sum of the outputs by the varying inputs."""
         hessian = self._curvature(np.concatenate((inputs, weights))[None])
@@ -143,6 +150,17 @@ class Trace:
     def is_affine(self) -> bool:
         """Whether the outputs are affine in the varying inputs."""
         return not len(self.varying) or not ca.depends_on(self._jacobian, self._symbolic.varying)
+
+    @cached
+    def curves_only_in_moments(self) -> bool:
+        """Whether the outputs are affine in every varying input but the anomalies and the times of burns."""
+        if any(self.stages) or self.paths:
+            return False
+        is_curved = np.zeros(self.width, dtype=bool)
+        is_curved[self.varying] = ca.which_depends(self._symbolic.outputs, self._symbolic.varying, 2, False)
+        for places in self.burns.values():
+            is_curved[places.reshape(-1, BURN_WIDTH)[:, MOMENT_COLUMNS]] = False
+        return not is_curved.any()
 
     @cached
     def has_one_curvature(self) -> bool:
@@ -175,6 +193,11 @@ class Trace:
     @cached
     def _slopes(self) -> Kernel:
         return dense_kernel("slopes", self._symbolic.inputs, self._jacobian.T)
+
+    @cached
+    def _sparse_slopes(self) -> tuple[Array, Array, Kernel]:
+        rows, columns = (np.array(indices, dtype=int) for indices in self._jacobian.sparsity().get_triplet())
+        return rows, columns, Kernel(ca.Function("slopes", [self._symbolic.inputs], [self._jacobian]))
 
     @cached
     def _curvature(self) -> Kernel:

@@ -73,6 +73,12 @@ class Burns:
         """The most burns that any member makes."""
         return int(np.bincount(self.owners).max(initial=0))
 
+    def sizes_near(self, angle: float) -> Array:
+        """For each burn, the sum of the sizes of its owner's burns that are less than an angle from it."""
+        sums = np.append(0.0, self.sizes.cumsum())
+        firsts = self.keys.searchsorted(ordered(self.owners, self.anomalies - angle), side="right")
+        return sums[self.keys.searchsorted(ordered(self.owners, self.anomalies + angle))] - sums[firsts]
+
     def fuel(self, by_components: bool) -> float:
         """The sum of all sizes, or of all absolute components."""
         return float(np.abs(self.impulses).sum() if by_components else self.sizes.sum())

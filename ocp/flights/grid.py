@@ -21,6 +21,7 @@ from ocp.statement.task import Task
 
 PER_ORBIT = 64  # Cells of the fine grid in one orbit: enough for a parabola to place each peak of the primer
 FENCE_RAD = 1e-7  # The gap that a fence leaves between two boxes, well above `SAME_MOMENT_RAD`
+_ORBITS_PER_STRETCH = 16  # Over more, the drift that a burn starts dwarfs all else that it does.
 _MOST_FENCES = 40  # For one member. More would leave its burns no room to move, so they are ignored.
 _LEAST_CELLS_PER_BOX = 4  # So that even a short box can show a peak inside it
 _RATIO_EXPONENT = 0.25  # Half of the 1/2 that leads from the true anomaly to the eccentric
@@ -28,6 +29,16 @@ _LEAST_PLAIN_RATIO = 0.5  # Below this r, which is above e = 0.88, an orbit gets
 _ROUNDING_CELLS = 1e-9  # Keeps rounding error from adding a cell to a whole number of them.
 _OTHER_OWNER_RAD = 1e9  # Added to the distance to another member's box: more than any window
 _LEAST_WIDTH_RAD = 1e-300  # Keeps boxes that are all single moments from dividing by zero.
+
+
+def stretches_in(reference: Reference) -> float:
+    """How many stretches a window has, and at least one. What holds along a path in one says little of the next."""
+    return max(1.0, (reference.last - reference.first) / (math.tau * _ORBITS_PER_STRETCH))
+
+
+def is_long(reference: Reference) -> bool:
+    """Whether a window has more than one stretch."""
+    return stretches_in(reference) > 1
 
 
 class Clock:
@@ -113,9 +124,12 @@ class Boxes:
         """For each burn, the index of its owner's box that holds it or is nearest."""
         if len(self) == 1 or not len(owners):
             return np.zeros(len(owners), dtype=int)
-        outside = np.maximum(self.low - anomalies[:, None], anomalies[:, None] - self.high)  # Negative inside a box
-        is_own = self.owners == owners[:, None]
-        return np.where(is_own, outside, outside + _OTHER_OWNER_RAD).argmin(axis=1)
+        after = ordered(self.owners, self.low).searchsorted(ordered(owners, anomalies), side="right")
+        beside = np.clip(after[:, None] + (-1, 0), 0, len(self) - 1)  # The last box to begin by then, and the next
+        moments = anomalies[:, None]
+        outside = np.maximum(self.low[beside] - moments, moments - self.high[beside])  # Negative inside a box
+        outside[self.owners[beside] != owners[:, None]] += _OTHER_OWNER_RAD
+        return beside[np.arange(len(owners)), outside.argmin(axis=1)]
 
 
 @dataclass(frozen=True, eq=False)

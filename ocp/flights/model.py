@@ -17,6 +17,9 @@ to the constants of all later coasts. So a reading's derivative by any burn is t
 `slopes` by the constants, and the burn's `burn_slopes`.
 
 A reading is asked for by its member, its anomaly and its *cut*: the anomaly up to which that member's burns have fired.
+
+Over a long window, drag moves the satellites radians along their orbits. What a burn does and what a state is depend
+on where they are, so both are then worked out at the chief's flown anomaly, and a burn acts on the arc with its drift.
 """
 
 import math
@@ -29,6 +32,7 @@ from models.element_sets import ElementSet, Reading
 from models.elements import classical_to_equinoctial
 from models.formula import Array, cached
 from models.frames import turned_by
+from models.secular import time_rate
 from ocp.flights.burns import Burns
 from ocp.statement.reference import Reference
 from ocp.statement.task import Task
@@ -129,14 +133,46 @@ class ModelFlight:
         """From each member's first arc: every coast's arc, and the arguments of `ElementSet.burn` for each burn."""
         burns = self.burns
         arguments = np.empty((len(burns), BURN_INPUT_COUNT + len(self._chief_and_body)))
-        arguments[:, MOMENT_INPUT] = burns.anomalies
+        arguments[:, MOMENT_INPUT] = self.as_flown(burns.anomalies)
         arguments[:, _IMPULSE_INPUTS] = burns.impulses
         arguments[:, BURN_INPUT_COUNT:] = self._chief_and_body
         arcs = starts.repeat(burns.counts(len(starts)) + 1, axis=0)
+        drifts = self.drifts_at_burns(burns.owners, burns.anomalies)
         for burn, coast in enumerate(self.before.tolist()):
-            arguments[burn, ARC_INPUTS] = arcs[coast]
-            arcs[coast + 1] = self._element_set.burn.packed(arguments[burn : burn + 1])
+            arguments[burn, ARC_INPUTS] = arcs[coast] + drifts[burn]
+            arcs[coast + 1] = self._element_set.burn.packed(arguments[burn : burn + 1]) - drifts[burn]
         return arcs, arguments
+
+    def as_flown(self, anomalies: Array) -> Array:
+        """Where the flown chief is, when the model's is at some anomalies."""
+        if self.task.chief_lead is None:
+            return anomalies
+        reference = self.task.reference
+        return reference.anomaly(reference.time(anomalies) + self.task.chief_lead(anomalies))
+
+    def _rates_as_flown(self, anomalies: Array) -> Array:
+        """The derivative of `as_flown`, as a column."""
+        own, flown = (time_rate.rows(at[:, None], self._chief_and_body) for at in (anomalies, self.as_flown(anomalies)))
+        return (own / flown)[:, None]
+
+    def _drifts(self, members: Array, anomalies: Array) -> Array:
+        """What further forces have added to some members' arcs by some anomalies."""
+        drifts = np.zeros((len(members), 6))
+        for index, member in enumerate(self.task.members):
+            if member.drift is not None:
+                own = members == index
+                drifts[own] = member.drift(anomalies[own])
+        return drifts
+
+    def drifts_at_burns(self, members: Array, anomalies: Array) -> Array:
+        """The drifts that burns act on. With no burns, the flight stands for any whose burns cancel its drift."""
+        if self.task.chief_lead is None or not len(self.burns):
+            return np.zeros((len(members), 6))
+        return self._drifts(members, anomalies)
+
+    def _moments_to_read(self, kind: Kind, anomalies: Array) -> Array:
+        """As a column. Elements belong to a time, and a state to a place on the orbit."""
+        return (self.as_flown(anomalies) if kind == "state" else anomalies)[:, None]
 
     @property
     def model(self) -> "ModelFlight":
@@ -147,19 +183,15 @@ class ModelFlight:
         """The arc behind each reading, with what further forces have added to it by then."""
         if kind == "goal" and self.task.goal:
             return np.tile(self.task.goal.arc, (len(members), 1))
-        arcs = self.arcs[coasts]
-        for index, member in enumerate(self.task.members):
-            if member.drift is not None:
-                own = members == index
-                arcs[own] += member.drift(anomalies[own])
-        return arcs
+        return self.arcs[coasts] + self._drifts(members, anomalies)
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:
         """A row of readings at each anomaly, on the coast that follows its member's burns up to its cut."""
         if kind == "chief" and self.task.flown_chief is not None:
             return self.task.flown_chief.rough_states(self.task.reference.time(anomalies))
         arcs = self._arcs_to_read(kind, members, self.burns.coasts(members, cuts), anomalies)
-        values = reading_of(self._element_set, kind).value.rows(arcs, anomalies[:, None], self._chief_and_body)
+        moments = self._moments_to_read(kind, anomalies)
+        values = reading_of(self._element_set, kind).value.rows(arcs, moments, self._chief_and_body)
         if kind in self.task.chief_drift:
             values = values + self.task.chief_drift[kind](anomalies)
         if kind == "chief":  # Mean elements refer to the true equator, and the chief's state to ECI.
@@ -170,9 +202,12 @@ class ModelFlight:
         """The derivatives of `read` by the constants, and by the anomaly."""
         coasts = self.burns.coasts(members, cuts)
         arcs = self._arcs_to_read(kind, members, coasts, anomalies)
-        slopes = reading_of(self._element_set, kind).slopes.rows(arcs, anomalies[:, None], self._chief_and_body)
+        moments = self._moments_to_read(kind, anomalies)
+        slopes = reading_of(self._element_set, kind).slopes.rows(arcs, moments, self._chief_and_body)
         by_arc = slopes[..., ARC_INPUTS]
         by_anomaly = slopes[..., MOMENT_INPUT]
+        if kind == "state" and self.task.chief_lead is not None:
+            by_anomaly = by_anomaly * self._rates_as_flown(anomalies)
         if kind == "goal":  # No burn changes a goal.
             return np.zeros(by_arc.shape), by_anomaly
         if kind == "chief":
@@ -183,7 +218,7 @@ class ModelFlight:
         """The 7 x 7 second derivatives of weighted sums of `read`, by the arc and the anomaly."""
         arcs = self._arcs_to_read(kind, members, self.burns.coasts(members, cuts), anomalies)
         formula = reading_of(self._element_set, kind).curvature
-        curvatures = formula.rows(weights, arcs, anomalies[:, None], self._chief_and_body)
+        curvatures = formula.rows(weights, arcs, self._moments_to_read(kind, anomalies), self._chief_and_body)
         if kind == "goal":  # No burn changes a goal.
             curvatures[:, ARC_INPUTS, :] = 0
             curvatures[:, :, ARC_INPUTS] = 0
@@ -192,7 +227,10 @@ class ModelFlight:
     @cached
     def _burn_jacobians(self) -> Array:
         """For each burn, the 6 x 10 derivative of the next arc by the arc, the anomaly and the impulse."""
-        return self._element_set.burn_slopes.packed(self._burn_arguments).reshape(-1, 6, BURN_INPUT_COUNT)
+        slopes = self._element_set.burn_slopes.packed(self._burn_arguments).reshape(-1, 6, BURN_INPUT_COUNT)
+        if self.task.chief_lead is not None:
+            slopes[..., MOMENT_INPUT] *= self._rates_as_flown(self.burns.anomalies)
+        return slopes
 
     @cached
     def to_arcs(self) -> Array:
@@ -240,7 +278,8 @@ class ModelFlight:
         coasts = owners  # With no burns, each member has one coast.
         if len(self.burns):
             coasts = self.burns.coasts(owners, anomalies)
-        on_arcs = self._element_set.influence.rows(self.arcs[coasts], anomalies[:, None], self._chief_and_body)
+        arcs = self.arcs[coasts] + self.drifts_at_burns(owners, anomalies)
+        on_arcs = self._element_set.influence.rows(arcs, self.as_flown(anomalies)[:, None], self._chief_and_body)
         on_constants = self.to_constants[coasts] @ on_arcs
         if self.axes.all():
             return on_constants

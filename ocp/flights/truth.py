@@ -2,10 +2,10 @@
 
 A `TruthFlight` is read like a `ModelFlight`, so the same costs and requirements can be measured on either.
 
-What the model leaves out shows as a *drift* of each arc. With arc(f) the flown mean elements at the chief's anomaly f,
-coasted back to t = 0,
+What the model leaves out shows as a *drift* of each arc. At the chief's anomaly f, with all elements mean ones,
 
-    drift(f) = (deputy's arc(f) - its arc on the model) - (chief's arc(f) - its arc on the model).
+    error(f) = the chief's flown elements - its elements on the model
+    drift(f) = (the deputy's flown elements - error(f)), coasted back to t = 0, - its arc on the model.
 
 The chief's share is taken off because it moves both satellites alike, and the model's chief does not drift.
 """
@@ -21,7 +21,7 @@ from models.truth.flight import Flight, Kick, fly, fly_thruster
 from models.vectors import Equinoctial
 from ocp.flights.burns import SAME_MOMENT_RAD, Burns
 from ocp.flights.extremes import lowest_altitude
-from ocp.flights.grid import PER_ORBIT, even_anomalies
+from ocp.flights.grid import PER_ORBIT, even_anomalies, is_long
 from ocp.flights.model import ModelFlight, chief_arc
 from ocp.statement.environment import thruster_of
 from ocp.statement.task import Task
@@ -159,26 +159,35 @@ class TruthFlight:
         arc = chief_arc(reference)
         chief_on_model = coast(arc, times, reference.body)
         chief_flown = self._mean_elements(self.chief.coast_states(0, times), near=chief_on_model)
-        shared_drift = coast(chief_flown, -times, reference.body) - arc
+        chief_error = chief_flown - chief_on_model
 
-        members = []
-        for index, member in enumerate(self.task.members):
-            drift = self._arc_drift(index, anomalies, times) - shared_drift
-            members.append(replace(member, drift=_interpolated(anomalies, drift)))
+        tables = self._reading_drifts(anomalies, times, chief_error)
+        task = replace(
+            self.task,
+            chief_drift={kind: _interpolated(anomalies, table) for kind, table in tables.items()},
+            flown_chief=self.chief if reference.around.is_perturbed else None,
+            chief_lead=_lead(anomalies, times, chief_flown) if is_long(reference) else None,
+        )
+        arcs = [self._flown_arcs(index, anomalies, times, chief_error) for index in range(len(task.members))]
+        task = self._drifting_to(arcs, anomalies, task)
+        if task.chief_lead is not None:  # Burns now act on that drift, which moves the model's arcs a little.
+            task = self._drifting_to(arcs, anomalies, task)
+        return task
 
-        tables = self._reading_drifts(anomalies, times, chief_flown - chief_on_model)
-        chief_drift = {kind: _interpolated(anomalies, table) for kind, table in tables.items()}
-        flown_chief = self.chief if reference.around.is_perturbed else None
-        return replace(self.task, members=tuple(members), chief_drift=chief_drift, flown_chief=flown_chief)
-
-    def _arc_drift(self, member: int, anomalies: Array, times: Array) -> Array:
-        """A member's flown arc less its arc on the model, at some anomalies and their times."""
+    def _flown_arcs(self, member: int, anomalies: Array, times: Array, chief_error: Array) -> Array:
+        """A member's arcs at some anomalies and their times, less the error of the chief's elements there."""
         reference = self.task.reference
-        members = np.full(len(anomalies), member)
-        cuts = anomalies + SAME_MOMENT_RAD
-        elements = self.read("elements", members, cuts, anomalies)
-        flown_arcs = reference.element_set.coast(elements, -times, reference.body)
-        return flown_arcs - self.model.arcs[self.burns.coasts(members, cuts)]
+        elements = self.read("elements", np.full(len(anomalies), member), anomalies + SAME_MOMENT_RAD, anomalies)
+        return reference.element_set.coast(elements - chief_error, -times, reference.body)
+
+    def _drifting_to(self, arcs: Sequence[Array], anomalies: Array, task: Task) -> Task:
+        """A task with the drifts that take each member from its arcs on the model to other `arcs`."""
+        model = ModelFlight(task, self.burns)
+        members = []
+        for index, member in enumerate(task.members):
+            coasts = self.burns.coasts(np.full(len(anomalies), index), anomalies + SAME_MOMENT_RAD)
+            members.append(replace(member, drift=_interpolated(anomalies, arcs[index] - model.arcs[coasts])))
+        return task.only(*members)
 
     def _reading_drifts(self, anomalies: Array, times: Array, chief_error: Array) -> dict[str, Array]:
         """By kind of reading, what to add to the model's at some anomalies and their times.
@@ -200,6 +209,14 @@ class TruthFlight:
             if not follows_the_chief:  # The deputies' elements then leave out the chief's error, so the goal's must.
                 drifts["goal"] -= chief_error
         return drifts
+
+
+def _lead(anomalies: Array, times: Array, elements: Array) -> Callable[[Array], Array]:
+    """The time that a satellite gains as its semi-major axis a falls. By Kepler's third law, its rate is -3 da / 2a."""
+    axes = elements[:, 0]
+    rates = -1.5 * (axes / axes[0] - 1)
+    leads = np.append(0.0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
+    return lambda wanted: np.interp(wanted, anomalies, leads)
 
 
 def _interpolated(anomalies: Array, table: Array) -> Callable[[Array], Array]:

@@ -42,7 +42,7 @@ def _table_of(rows: Rows, cuts: Array) -> Array:
 def _equalities(linear: Linearisation, cuts: Array, limits: Rows | None) -> Array:
     """The table of the equalities, less what free variables absorb; and then that of any `limits`."""
     rows = linear.rows
-    by_variables = rows.direct[linear.equal, linear.free :][:, ~linear.unknowns.searched]
+    by_variables = linear.by_unknowns(rows)[linear.equal][:, ~linear.unknowns.searched]
     table = without_free(by_variables) @ _table_of(rows, cuts)[linear.equal]
     return table if limits is None else np.vstack((table, _table_of(limits, cuts)))
 

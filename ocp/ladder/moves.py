@@ -121,8 +121,11 @@ class Moves:
         reference = self.task.reference
         members = self.task.members
         grid = Places.across(reference, self.boxes)
-        apart_s = np.abs(reference.time(grid.anomalies)[:, None] - reference.time(burns.anomalies))
-        to_nearest_s = np.where(grid.owners[:, None] == burns.owners, apart_s, np.inf).min(axis=1, initial=np.inf)
+        after = burns.keys.searchsorted(grid.keys)
+        beside = after[:, None] + (0, 1)  # Among the burns with one of no member at each end
+        times = np.concatenate(([0.0], reference.time(burns.anomalies), [0.0]))[beside]
+        is_own = np.concatenate(([-1], burns.owners, [-1]))[beside] == grid.owners[:, None]
+        to_nearest_s = np.where(is_own, np.abs(reference.time(grid.anomalies)[:, None] - times), np.inf).min(axis=1)
         gaps = np.array([member.rules.gap for member in members])
         has_room = to_nearest_s > _ROOM_IN_GAPS * gaps[grid.owners] + _ROOM_S
         has_room &= (burns.counts(len(members)) < count)[grid.owners]

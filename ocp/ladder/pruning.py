@@ -16,19 +16,26 @@ from ocp.statement.task import Task
 from ocp.tuning import Tuning
 
 _FIRST_STRIDE = 0.25  # Of the burns beyond the few: how many are first merged away at once
+_LEAST_SLOW_STRIDE = 0.15  # Of the burns: fewer are not worth a slow descent
 
 
 def pruned(candidate: Candidate, search: Search, has_count: bool) -> Candidate:
     """A candidate without spare burns. With no count, also without those of a long train that save little."""
-    lightest = _without_spare_burns(candidate, search)
+    lightest = candidate if _is_slow(candidate, search) else _without_spare_burns(candidate, search)
     if not has_count:
         lightest = _with_shorter_trains(lightest, search)
     return lightest
 
 
+def _is_slow(candidate: Candidate, search: Search) -> bool:
+    """Whether a descent takes too long for burns to be tried one by one."""
+    count = candidate.burns.greatest_count
+    return count > search.tuning.long_train or (search.has_long_paths and count > search.tuning.most_climbed)
+
+
 def _descended(seed: Burns, above: Candidate, search: Search, allowed: float) -> Candidate | None:
     """The descent from a seed with fewer burns, if it costs no more than is `allowed`."""
-    found = search.moves.descended([seed], above.source, to_beat=allowed)
+    found = search.moves.descended([search.in_place_of(above.burns, seed)], above.source, to_beat=allowed)
     if found and len(found[0].burns) < len(above.burns) and least_estimate(found) <= allowed:
         return found[0]
     return None
@@ -62,6 +69,10 @@ def _with_shorter_trains(candidate: Candidate, search: Search) -> Candidate:
     ceiling = raised_by(tuning.most_given_up, candidate.estimate)
     stride = max(1, round(_FIRST_STRIDE * (candidate.burns.greatest_count - tuning.few_burns)))
     while stride and not must_hurry():
+        if _is_slow(candidate, search):
+            stride = min(stride, round(_FIRST_STRIDE * candidate.burns.greatest_count))
+            if stride < _LEAST_SLOW_STRIDE * candidate.burns.greatest_count:
+                break
         count = max(candidate.burns.greatest_count - stride, tuning.few_burns)
         if count >= candidate.burns.greatest_count or not search.allows(count):
             break

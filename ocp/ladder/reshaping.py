@@ -8,17 +8,21 @@ import numpy as np
 from models.formula import Array
 from ocp.convex.any_count import NEGLIGIBLE
 from ocp.convex.primer import Primer
+from ocp.convex.step_variables import expand_ranges
 from ocp.evaluation.pins import without_free
 from ocp.flights.burns import Burns, lengths
 from ocp.flights.grid import Boxes, Clock
+from ocp.statement.reference import Reference
 from ocp.statement.task import Task
 
+_ALONG_TRACK = 1  # Among the RTN axes
 _LEAST_WEIGHT = 1e-9  # Share. It gives an empty burn a place in the order.
 _SHORT_WINDOW = 0.4  # The gathering distance is in radians, or in this share of a shorter window.
 _LONGEST_GROUP = 1.5  # In gathering distances. Thrust along an arc needs several burns.
 _REMAINDER = 0.02  # Of the size limit. The other burns of a group take up what is left over, if it is less.
 _MOST_PIECES = 1000
 _BINDING = 1e-5  # A row with a smaller multiplier has room to spare.
+_MOST_BINDING = 100  # Rows for each member. As many burns may be needed, and finding them takes the cube of that.
 _DEPENDENT = 1e-6  # The ratio of the least singular value to the greatest, for columns that are not independent
 _NEARLY_DEPENDENT = 0.02
 _FAR_RAD = 1.0  # Burns so far apart do different jobs.
@@ -43,13 +47,18 @@ def pooled(burns: Burns, groups: Array, pieces: Array | None = None) -> Burns:
     place_in_group = np.arange(len(group)) - (np.cumsum(pieces) - pieces)[group]
     widths = (np.bincount(groups, sizes) / pieces)[group]
     begins = burn_begins[first_burns[group]] + place_in_group * widths
-    overlaps = np.minimum(burn_ends, (begins + widths)[:, None]) - np.maximum(burn_begins, begins[:, None])
-    overlaps = np.where(group[:, None] == groups, np.maximum(overlaps, 0), 0)
+    firsts = np.maximum(burn_ends.searchsorted(begins), first_burns[group])
+    stops = np.minimum(burn_begins.searchsorted(begins + widths) + 1, first_burns[group + 1])
+    piece, burn = expand_ranges(stops, stops - firsts)
+    overlaps = np.minimum(burn_ends[burn], (begins + widths)[piece]) - np.maximum(burn_begins[burn], begins[piece])
+    overlaps = np.maximum(overlaps, 0)
 
     earliest = burns.anomalies[first_burns[group]]
     latest = burns.anomalies[first_burns[group + 1] - 1]
-    anomalies = (overlaps @ burns.anomalies / overlaps.sum(axis=1)).clip(earliest, latest)
-    impulses = overlaps / sizes @ burns.impulses
+    anomalies = np.bincount(piece, overlaps * burns.anomalies[burn]) / np.bincount(piece, overlaps)
+    anomalies = anomalies.clip(earliest, latest)
+    impulses = np.zeros((len(group), 3))
+    np.add.at(impulses, piece, (overlaps / sizes[burn])[:, None] * burns.impulses[burn])
     return Burns.of(burns.owners[first_burns[group]], anomalies, impulses, burns.end, burns.free)
 
 
@@ -91,18 +100,58 @@ def gathered(task: Task, boxes: Boxes, burns: Burns, near_rad: float) -> Burns:
     return _within_the_size_limit(task, burns, groups_from(is_linked))
 
 
+def thinned(task: Task, burns: Burns, count: int) -> Burns:
+    """A long train as about `count` burns for each member, which fire where the impulses do.
+
+    Lay a member's sizes end to end, and cut them into `count` equal shares. Each share goes to the impulse at its
+    middle. The first and the last impulse stay, since they often settle the start and the target.
+    """
+    sizes = burns.sizes.copy()
+    is_kept = np.ones(len(burns), dtype=bool)
+    for member in np.flatnonzero(np.bincount(burns.owners) > count):
+        own = np.flatnonzero(burns.owners == member)
+        ends = sizes[own].cumsum()
+        share = ends[-1] / count
+        shares = np.bincount(ends.searchsorted(share * (np.arange(count) + 0.5)), minlength=len(own))
+        sizes[own] = share * shares
+        is_kept[own[1:-1]] = shares[1:-1] > 0
+    fewer = replace(burns, impulses=burns.impulses * (sizes / burns.sizes)[:, None]).take(is_kept)
+    return _within_the_size_limit(task, fewer, np.arange(len(fewer)))
+
+
+def with_the_drift_of(more: Burns, fewer: Burns, reference: Reference) -> Burns:
+    """Fewer burns that leave a deputy where more would, along its track.
+
+    Each along-track impulse is shared between the burns before and after it, as a weight is between two supports.
+    """
+    impulses = fewer.impulses.copy()
+    for member in np.unique(fewer.owners):
+        own = np.flatnonzero(fewer.owners == member)
+        given = more.take(more.owners == member)
+        places = np.interp(reference.time(given.anomalies), reference.time(fewer.anomalies[own]), np.arange(len(own)))
+        before = places.astype(int)
+        to_the_next = (places - before) * given.impulses[:, _ALONG_TRACK]
+        shares = np.bincount(before, given.impulses[:, _ALONG_TRACK] - to_the_next, len(own) + 1)
+        impulses[own, _ALONG_TRACK] = (shares + np.bincount(before + 1, to_the_next, len(own) + 1))[:-1]
+    return replace(fewer, impulses=impulses)
+
+
+def _binding(primer: Primer) -> Array:
+    return primer.linear.equal | (primer.outcome.multipliers > _BINDING)
+
+
 def _effects(burns: Burns, primer: Primer) -> Array:
     """A column for each burn: what a unit of its size does to the binding rows, beyond what free variables can do."""
     linear = primer.linear
     changes = linear.values.flight.model.influence(burns.owners, burns.anomalies) @ burns.impulses[..., None]
-    is_binding = linear.equal | (primer.outcome.multipliers > _BINDING)
-    effects = linear.rows.effects(burns.owners, burns.anomalies, changes)[is_binding, :, 0] / burns.sizes
-    return without_free(linear.rows.direct[is_binding, linear.free :]) @ effects
+    rows = linear.rows.take(_binding(primer))
+    effects = rows.effects(burns.owners, burns.anomalies, changes)[..., 0] / burns.sizes
+    return without_free(linear.by_unknowns(rows)) @ effects
 
 
 def may_be_dependent(burns: Burns, primer: Primer) -> bool:
     """Whether gathered burns may have the same effects as fewer. Gathering blurs a dependence, so the test is loose."""
-    if burns.greatest_count <= 2:
+    if burns.greatest_count <= 2 or _binding(primer).sum() > _MOST_BINDING * len(primer.linear.task.members):
         return False
     if primer.linear.task.by_components or not burns.sizes.all():
         return True

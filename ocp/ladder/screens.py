@@ -65,8 +65,7 @@ def _binding_limits(routes: Sequence[Candidate]) -> list[Rows | None]:
         if len(rows):
             burns = linear.burns
             changes = linear.values.flight.model.burn_slopes[..., IMPULSE] @ burns.impulses[..., None]
-            by_burns = rows.effects(burns.owners, burns.anomalies, changes).sum(axis=(1, 2)) if len(burns) else 0.0
-            branches.append(rows.with_values(rows.values - by_burns))
+            branches.append(rows.with_values(rows.values - rows.changes(burns, changes[..., 0])))
     return branches
 
 

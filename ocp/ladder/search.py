@@ -5,15 +5,18 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from models.formula import cached
+from ocp.convex.any_count import significant
 from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
 from ocp.convex.race import will_do_in_a_hurry
 from ocp.convex.relaxation import Relaxation, parts_of
 from ocp.convex.routes import routes_from, routes_of
 from ocp.convex.survey import Survey
+from ocp.evaluation.inspection import linearised
 from ocp.evaluation.recognition import Fuel, any_trace, is_sum_of_sizes
 from ocp.flights.burns import Burns
+from ocp.flights.grid import is_long
 from ocp.ladder.moves import Moves
-from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged
+from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged, thinned, with_the_drift_of
 from ocp.ladder.screens import Screens
 from ocp.ladder.transfers import lambert_seeds
 from ocp.statement.protocols import Part
@@ -25,6 +28,8 @@ _AT_THE_END_RAD = 0.05  # A last burn this near the end of its route can set whe
 _FINER = (0.5, 0.25)  # Of the gathering distance, for an arc that needs more burns
 _CARRIED = 0.9  # Of the any-count optimum's delta-v, which is not exact: what a count must be able to carry
 _PAYING_PRIMER = 1.005  # A burn where the primer is lower saves next to nothing.
+_ROOM_IN_A_TRAIN = 1.05  # Times the burns of the largest size that would carry the delta-v
+_LONGER_TRAIN = 1.6  # From one train that is tried to the next
 _MERGED_AT_ONCE = 0.2  # Of the burns, on the way down
 
 
@@ -84,8 +89,8 @@ class Search:
     @cached
     def least_cost(self) -> float:
         """A cost that no count is expected to beat. Minus infinity if none is known."""
-        ideal = self.ideal
-        if ideal is None or not self.is_on_fuel or not self.relaxation.is_linear:
+        ideal = self.ideal if self.is_on_fuel and self.relaxation.is_linear else None
+        if ideal is None:
             return -math.inf
         fuel = ideal.estimate if ideal.inspection is None else ideal.cost
         return fuel * min(self.moves.task.weights or [1])
@@ -150,12 +155,16 @@ class Search:
 
     def _shapes(self, route: Candidate) -> Iterator[Burns]:
         """Ways to fire a route as burns, with the fewest first."""
-        impulses = route.burns
+        impulses = significant(route.burns)
         shape = self._gathered(impulses)
+        is_a_train = shape.greatest_count > self.tuning.long_train
         if route.primer is not None and may_be_dependent(shape, route.primer):
             fewest = self._gathered(independent(impulses, route.primer))
-            if len(fewest) < len(shape):
+            if len(fewest) < len(shape) and not (is_a_train and self._is_far_off(fewest)):
                 yield fewest
+        if is_a_train:
+            yield from self._trains(route.burns, shape)
+            return
         yield shape
         if self.moves.has_paths:
             for share in _FINER:
@@ -163,6 +172,35 @@ class Search:
                 if len(finer) > len(shape):
                     shape = finer
                     yield shape
+
+    @cached
+    def has_long_paths(self) -> bool:
+        """Whether paths hold in a long window."""
+        return self.moves.has_paths and is_long(self.moves.task.reference)
+
+    def in_place_of(self, more: Burns, fewer: Burns) -> Burns:
+        """A seed with fewer burns. On long paths it keeps the drift, or the deputy would be carried far from them."""
+        return with_the_drift_of(more, fewer, self.moves.task.reference) if self.has_long_paths else fewer
+
+    def _is_far_off(self, shape: Burns) -> bool:
+        """Whether it breaks limits that did not bind its route, and by more than all its delta-v could mend."""
+        flown = linearised(self.relaxation.task, shape) if self.moves.has_paths else None
+        return flown is not None and flown.linear.shortfalls.inequalities > 1
+
+    def _trains(self, impulses: Burns, shape: Burns) -> Iterator[Burns]:
+        """Ever longer trains that stand for many impulses, up to their gathered `shape`."""
+        task = self.moves.task
+        by_size = [
+            impulses.of_member(index).sizes.sum() / each.rules.largest for index, each in enumerate(task.members)
+        ]
+        count = max(self.tuning.long_train, _ROOM_IN_A_TRAIN * max(by_size))
+        most = min(shape.greatest_count, self.moves.most)
+        while count < most:
+            train = self.in_place_of(impulses, self._with_last_burn(thinned(task, impulses, math.ceil(count))))
+            if not self._is_far_off(train):
+                yield train
+            count *= _LONGER_TRAIN
+        yield shape if shape.greatest_count <= most else self.in_place_of(impulses, thinned(task, impulses, most - 2))
 
     def _moves_for(self, burns: int, count: int) -> Moves:
         return self._above if burns > count else self.moves
@@ -184,7 +222,7 @@ class Search:
         """The descent from a shape. Moving burns can throw a path out of a narrow zone, so held ones may follow."""
         found = moves.descended([shape], RELAXATION)
         is_lost = least_estimate(found) > raised_by(self.tuning.lost_route, route.estimate)
-        if is_lost and moves.has_paths and route.is_correctable:
+        if is_lost and moves.has_paths and route.is_correctable and shape.greatest_count < self.tuning.long_train:
             found += moves.descended([shape], RELAXATION, held=True)
         return found
 
@@ -215,6 +253,7 @@ class Search:
             fewer = max(count, present - 1 - int(_MERGED_AT_ONCE * present)) if above.is_correctable else count
             moves = self._moves_for(fewer, count)
             if (above, fewer, moves) not in self._merged:
-                self._merged[above, fewer, moves] = moves.descended([merged(above.burns, fewer)], RELAXATION)
+                seed = self.in_place_of(above.burns, merged(above.burns, fewer))
+                self._merged[above, fewer, moves] = moves.descended([seed], RELAXATION)
             found = self._merged[above, fewer, moves]
         return found

@@ -63,7 +63,9 @@ def described(model: Model, burns: str, left_out: set[str]) -> str:
     """Words for what a bound covers: so many `burns`, and all constraints but those that are `left_out`."""
     note = f"for the linearised problem, with {burns}"
     if model.task.reference.around.is_perturbed:
-        note += ", and the forces as on a coasting flight"
+        note += ", and the forces as on " + (
+            "one flight" if model.task.reference.physical_burns else "a coasting flight"
+        )
     if left_out:
         note += f", without {', '.join(sorted(left_out))}"
     return note

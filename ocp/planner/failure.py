@@ -4,6 +4,7 @@ import math
 
 from models.truth.refusals import FlightError
 from ocp import limits
+from ocp.convex.any_count import significant
 from ocp.convex.relaxation import parts_of
 from ocp.convex.thrust import acceleration_of, under_continuous_thrust
 from ocp.errors import NoPlanError
@@ -51,7 +52,7 @@ def _burns_needed(model: Model) -> float:
     if ideal is None:
         return 0
     by_size = [ideal.burns.greatest_total / member.rules.largest for member in model.relaxation.task.members]
-    return max(ideal.burns.greatest_count, *by_size)
+    return max(significant(ideal.burns).greatest_count, *by_size)
 
 
 def _why_not_flown(model: Model) -> list[str]:

@@ -144,8 +144,8 @@ def _settled(candidate: Candidate, model: Model, request: Request) -> Candidate:
 
 
 def optimised(candidate: Candidate, model: Model, request: Request) -> Answer | None:
-    """IPOPT's answer from a candidate. None if it has no burns."""
-    if not len(candidate.burns):
+    """IPOPT's answer from a candidate. None if it has no burns, or a long train of them."""
+    if not 0 < candidate.burns.greatest_count <= model.tuning.long_train:
         return None
     with doing("IPOPT"):
         program = Program(model.task, candidate.burns, candidate.planes)

@@ -79,12 +79,13 @@ class PairBounds:
                 self._read_target(slot, tables)
 
     def _read_target(self, slot: int, tables: Tables) -> None:
-        rows = tables.linearised(tables.task.reference.last, {}).rows
+        linear = tables.linearised(tables.task.reference.last, {})
+        rows = linear.rows
         if not (rows.cuts == ARRIVAL).all():
             return
         slopes = np.zeros((len(rows), 6))
         np.add.at(slopes, rows.rows, rows.slopes)
-        not_absorbed = without_free(rows.direct)
+        not_absorbed = without_free(linear.by_unknowns(rows))
         inverse = np.linalg.pinv(not_absorbed @ slopes, rcond=_RANK_CUTOFF) @ not_absorbed
         self._goals[slot] = self._starts[slot] - inverse @ rows.values
         self._projectors[slot] = inverse @ slopes

@@ -15,6 +15,7 @@ from ocp.convex.thrust import within_thrust
 from ocp.evaluation.recognition import fuel_of, is_sum_of_sizes, rules_of
 from ocp.flights.burns import Burns
 from ocp.flights.extremes import missing_altitude_limit
+from ocp.flights.grid import is_long
 from ocp.flights.truth import TruthFlight
 from ocp.ladder.ladder import Ladder
 from ocp.ladder.search import Search
@@ -54,7 +55,15 @@ class Model:
     @classmethod
     def for_task(cls, task: Task, tuning: Tuning) -> "Model":
         """The first model."""
-        return cls(with_coasting_drift(task) if task.reference.around.is_perturbed else task, tuning)
+        if not task.reference.around.is_perturbed:
+            return cls(task, tuning)
+        model = cls(with_coasting_drift(task), tuning)
+        # Over a long window, a coasting deputy drifts to where the forces differ from those on its path.
+        if is_long(task.reference) and model.search.has_long_paths and model.relaxation.convex_optimum.is_in_reach:
+            with suppress(FlightError):
+                physical = model.stated.with_physical_burns()
+                return cls(TruthFlight(physical, model.relaxation.convex_optimum.burns).learnt(), tuning)
+        return model
 
     @cached
     def relaxation(self) -> Relaxation:

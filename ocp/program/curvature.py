@@ -27,6 +27,7 @@ from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.part_slopes import PartSlopes
 from ocp.evaluation.planes import Planes, rows_of
 from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE
+from ocp.evaluation.sparse import NO_ENTRIES
 from ocp.flights.model import ARC_INPUTS, BURN_INPUT_COUNT, MOMENT_INPUT, READING_INPUT_COUNT
 from ocp.vocabulary.symbols import BURN_WIDTH
 
@@ -123,7 +124,7 @@ def _add_readings(hessian: Array, linear: Linearisation, part: PartSlopes, weigh
     trace = part.values.trace
     input_adjoints = np.zeros(trace.width)
     input_adjoints[trace.varying] = weights @ part.by_varying
-    for taken, moment_slopes, rates in zip(part.values.taken[::-1], part.moments[::-1], part.rates[::-1]):
+    for taken, moment_slopes, rates in zip(part.values.taken[::-1], part.chain.moments[::-1], part.chain.rates[::-1]):
         if rates is None:  # No variable changes these readings.
             continue
         readings = taken.readings
@@ -193,11 +194,11 @@ def _add_sliding_nodes(
     nodes_ahead = replace(nodes, anomalies=nodes.anomalies + _DIFFERENCE_STEP_RAD)
     tangents = planes.tangents.slopes[sliding]
     no_values = np.zeros(len(nodes))
-    rows, rates = rows_of(family, nodes, tangents, no_values, linear.width)
-    rows_ahead, rates_ahead = rows_of(family, nodes_ahead, tangents, no_values, linear.width)
+    rows, rates = rows_of(family, nodes, tangents, no_values)
+    rows_ahead, rates_ahead = rows_of(family, nodes_ahead, tangents, no_values)
 
     # The differences are taken backwards, since the rows enter the Lagrangian with a minus sign.
-    difference = replace(rows, direct=np.zeros(rows.direct.shape), slopes=rows.slopes - rows_ahead.slopes)
+    difference = replace(rows, direct=NO_ENTRIES, slopes=rows.slopes - rows_ahead.slopes)
     weights = multipliers[sliding] / _DIFFERENCE_STEP_RAD
     anomalies = _VARIABLES_PER_BURN * nodes.ties + ANOMALY  # Several nodes may tie to one burn.
     half = np.zeros(hessian.shape)

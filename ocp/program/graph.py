@@ -67,9 +67,10 @@ class Graph:
         linear = self._linear
         rows = []
         for index, mixing in linear.scaling.mixings.items():
-            if len(mixing):
+            if len(mixing.diagonal):
                 part = linear.values.parts[index]
-                rows.append(mixing @ self._outputs[part][part.trace.required])
+                matrix = np.diag(mixing.diagonal) if mixing.matrix is None else mixing.matrix
+                rows.append(matrix @ self._outputs[part][part.trace.required])
         for key in linear.planes:
             rows += self._path_rows(key)
         return stack(rows) * (linear.scaling.factors / linear.speed)
@@ -91,9 +92,16 @@ class Graph:
                 free = [self._unknowns[linear.unknowns.keys[index, name]] for name in start.names]
                 arcs[self._first_coast(index)] = start.arc(stack([*free, 0]))
         fire = self._reference.element_set.burn
-        for burn, coast in enumerate(model.before):
-            arcs[coast + 1] = fire(arcs[coast], self._anomalies[burn], self._impulses[:, burn], *self._chief_and_body)
+        burns = linear.burns
+        drifts = model.drifts_at_burns(burns.owners, burns.anomalies)
+        for burn, (coast, drift) in enumerate(zip(model.before, drifts)):
+            anomaly = self._as_flown(self._anomalies[burn], burns.anomalies[burn])
+            arcs[coast + 1] = fire(arcs[coast] + drift, anomaly, self._impulses[:, burn], *self._chief_and_body) - drift
         return arcs
+
+    def _as_flown(self, anomaly: Expression, nominal: float) -> Expression:
+        """`ModelFlight.as_flown`, with the chief's lead as it is at the fixed anomaly `nominal`."""
+        return anomaly + float(self._linear.values.flight.model.as_flown(np.array([nominal]))[0] - nominal)
 
     def _first_coast(self, member: int) -> int:
         """The index of a member's first coast. Each earlier member has one more coast than it has burns."""
@@ -127,6 +135,8 @@ class Graph:
             arc = ca.DM(task.goal.arc)
         elif drift is not None:
             arc = arc + drift(np.array([nominal]))[0]
+        if kind == "state":
+            anomaly = self._as_flown(anomaly, nominal)
         value = reading_of(self._reference.element_set, kind).value(arc, ca.MX(anomaly), *self._chief_and_body)
         if kind in task.chief_drift:
             value += task.chief_drift[kind](np.array([nominal]))[0]

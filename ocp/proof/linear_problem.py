@@ -129,7 +129,7 @@ def _without_free_variables(linear: Linearisation) -> tuple[Array, Array]:
 
     The variables' own limits are dropped, and so is any inequality that reads one. That can only lower the bound.
     """
-    by_variables = linear.rows.direct[:, linear.free :]
+    by_variables = linear.by_unknowns(linear.rows)
     identity = np.eye(len(linear.rows))
     equalities = without_free(by_variables[linear.equal]) @ identity[linear.equal]
     inequalities = identity[~linear.equal & ~by_variables.any(axis=1)]

@@ -46,7 +46,7 @@ def _is_finished(current: Inspection) -> bool:
 
 
 class _Newton:
-    """The rows and their Jacobian from flight to flight. Without paths, the slopes are kept while they serve."""
+    """The rows and the equalities' Jacobian from flight to flight. Without paths, slopes are kept while they serve."""
 
     def __init__(self, first: Inspection, answer: Answer | None) -> None:
         self._linear: Linearisation | None = None
@@ -72,7 +72,7 @@ class _Newton:
         scaled = change / units
         self._expected = None
         if scaled.any():
-            self._expected = linear.rows.values[linear.equal] + jacobian[linear.equal] @ change
+            self._expected = linear.rows.values[linear.equal] + jacobian @ change
             self._per_step = scaled / (scaled @ scaled) / units
         return burns
 
@@ -82,16 +82,14 @@ class _Newton:
             self._linear = Linearisation(current, self._kept, scaling=scaling, beside_pins_too=True)
             self._model_jacobian = None
         if self._model_jacobian is None:
-            self._model_jacobian = self._linear.jacobian(self._linear.rows)
+            self._model_jacobian = self._linear.jacobian(self._linear.rows.take(self._linear.equal))
         linear = self._linear if self._linear.values is current else self._linear.revalued(current)
 
         # Broyden's update. Where the burns can hardly change some element, J2 is as large as the slope itself.
         if self._expected is not None:
             surprise = linear.rows.values[linear.equal] - self._expected
             self._slope_error = self._slope_error + np.outer(surprise, self._per_step)
-        jacobian = self._model_jacobian.copy()
-        jacobian[linear.equal] += self._slope_error
-        return linear, jacobian
+        return linear, self._model_jacobian + self._slope_error
 
 
 def corrected(current: Inspection, fly: Fly, tuning: Tuning, answer: Answer | None = None) -> Inspection:

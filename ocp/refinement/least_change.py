@@ -12,9 +12,12 @@ import numpy as np
 
 from models.formula import Array
 from ocp.convex.clarabel_program import ConeProgram
+from ocp.convex.long_windows import doubts
+from ocp.convex.step_variables import StepVariables
 from ocp.evaluation.inspection import Inspection
 from ocp.evaluation.linearisation import Linearisation
-from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE, unmet_by
+from ocp.evaluation.rows import ANOMALY, IMPULSE, PER_BURN, SIZE, Rows
+from ocp.evaluation.sparse import Sparse
 
 _EDGE_RAD = 1e-4  # A burn this near an edge of its box is put exactly there.
 _LEAST_SIZE = 1e-4  # Share. An empty burn may change as much as one of this size.
@@ -45,7 +48,7 @@ def _row_tolerances(current: Inspection, linear: Linearisation) -> Array:
         values = current.parts[index]
         if not values.trace.required_equal.all():
             own = np.flatnonzero(linear.sources[: linear.first_plane] == index)
-            tolerances[own] = current.tolerances(values, values.trace.required) * mixing.diagonal()
+            tolerances[own] = current.tolerances(values, values.trace.required) * mixing.diagonal
     for key, planes, own in linear.by_family(np.arange(len(tolerances))):
         tolerances[own] = current.scans[key].tolerances[planes.nodes.paths, planes.nodes.components]
     return np.where(linear.equal, 0, tolerances * linear.scaling.factors)
@@ -59,7 +62,7 @@ def _aims(current: Inspection, linear: Linearisation) -> Array:
     tolerances = _row_tolerances(current, linear)
     for_burns = np.where(values < _BARELY_INSIDE * tolerances, tolerances, 0)
     for_states = np.where(values > -_LEFT_ALONE * tolerances, np.minimum(values, 0), 0)
-    return np.where(_reads_only_burns(linear), for_burns, for_states)
+    return np.where(_reads_only_burns(linear), for_burns, for_states) - doubts(linear)
 
 
 def _room(linear: Linearisation) -> tuple[Array, Array]:
@@ -69,14 +72,17 @@ def _room(linear: Linearisation) -> tuple[Array, Array]:
     return burns.anomalies - linear.boxes.low[box], linear.boxes.high[box] - burns.anomalies
 
 
-def _fixed_moves_and_scales(linear: Linearisation, jacobian: Array, behind: Array, ahead: Array) -> tuple[Array, Array]:
+def _fixed_moves_and_scales(linear: Linearisation, behind: Array, ahead: Array) -> tuple[Array, Array]:
     """For every variable: the move that puts a burn exactly on an edge that it is at, and the unit of the rest."""
     burns = linear.burns
     to_edge = np.where(behind < ahead, -behind, ahead)
     # A limit on the burns alone, such as a firing's length, may keep one just off its edge.
-    limits = ~linear.equal & _reads_only_burns(linear)
-    effects = jacobian[limits, ANOMALY : SIZE * len(burns) : SIZE] * to_edge
-    is_kept_off = ((effects < 0) & (linear.rows.values[limits, None] + effects < 0)).any(axis=0)
+    direct = linear.rows.direct.between(0, linear.free)
+    is_limit = ~linear.equal & _reads_only_burns(linear)
+    rows, columns, slopes = direct.take(is_limit[direct.rows] & (direct.columns % PER_BURN == ANOMALY))
+    effects = slopes * to_edge[columns // PER_BURN]
+    is_kept_off = np.zeros(len(burns), dtype=bool)
+    is_kept_off[columns[(effects < 0) & (linear.rows.values[rows] + effects < 0)] // PER_BURN] = True
     is_held = (np.abs(to_edge) < _EDGE_RAD * linear.angle) & ~is_kept_off
 
     moves = np.zeros((len(burns), SIZE))
@@ -90,67 +96,104 @@ def _fixed_moves_and_scales(linear: Linearisation, jacobian: Array, behind: Arra
     return np.concatenate((moves.ravel(), np.zeros(len(unknowns)))), np.concatenate((scales.ravel(), unknowns))
 
 
-def _bounds(linear: Linearisation, behind: Array, ahead: Array) -> tuple[Array, Array]:
-    """The values and slopes of the rows that keep the burns in their boxes and in order, and the unknowns in range."""
+def _bounds(linear: Linearisation, behind: Array, ahead: Array) -> Rows:
+    """The rows that keep the burns in their boxes and in order, and the unknowns in range."""
     burns = linear.burns
     unknowns = linear.unknowns
-    identity = np.eye(SIZE * len(burns) + len(unknowns))
-    by_anomaly = identity[ANOMALY : SIZE * len(burns) : SIZE]
-    by_unknown = identity[SIZE * len(burns) :]
+    anomalies = PER_BURN * np.arange(len(burns)) + ANOMALY
+    columns = np.append(anomalies, linear.free + np.arange(len(unknowns)))
     earlier = np.flatnonzero(np.diff(burns.owners) == 0)
-    rows = [
-        (behind, by_anomaly),
-        (ahead, -by_anomaly),
-        (np.diff(burns.anomalies)[earlier], by_anomaly[earlier + 1] - by_anomaly[earlier]),
-        (unknowns.values - unknowns.lower, by_unknown),
-        (unknowns.upper - unknowns.values, -by_unknown),
-    ]
-    return np.concatenate([values for values, _ in rows]), np.concatenate([slopes for _, slopes in rows])
+    above_lowest = np.append(behind, unknowns.values - unknowns.lower)
+    under_highest = np.append(ahead, unknowns.upper - unknowns.values)
+    values = np.concatenate((above_lowest, under_highest, np.diff(burns.anomalies)[earlier]))
+
+    # An order's row rises with the later burn's anomaly, and falls with the earlier one's.
+    rows = np.append(np.arange(len(values)), 2 * len(columns) + np.arange(len(earlier)))
+    signs = np.repeat([1.0, -1.0, 1.0, -1.0], [len(columns), len(columns), len(earlier), len(earlier)])
+    direct = Sparse(rows, np.concatenate((columns, columns, anomalies[earlier + 1], anomalies[earlier])), signs)
+    return Rows.without_terms(values, direct)
+
+
+def _direct_changes(linear: Linearisation, change: Array, of_sizes: Array) -> Array:
+    """A change of the variables in the columns of the direct unknowns, which have the burns' sizes as well."""
+    count = SIZE * len(linear.burns)
+    return np.append(np.column_stack((change[:count].reshape(-1, SIZE), of_sizes)), change[count:])
+
+
+def _effect(linear: Linearisation, rows: Rows, change: Array) -> Array:
+    """What a change of the variables does to some rows."""
+    of_burns = change[: SIZE * len(linear.burns)].reshape(-1, SIZE)
+    of_constants = (linear.values.flight.model.burn_slopes @ of_burns[..., None])[..., 0]
+    of_sizes = (linear.directions() * of_burns[:, IMPULSE]).sum(axis=1)
+    directly = rows.direct.times(_direct_changes(linear, change, of_sizes), len(rows))
+    return directly + rows.changes(linear.burns, of_constants)
+
+
+def _reach(linear: Linearisation, rows: Rows, scales: Array) -> Array:
+    """About the most that a unit of any one variable changes each row. It is zero for a row that none changes."""
+    of_burns = scales[: SIZE * len(linear.burns)].reshape(-1, SIZE)
+    squares = ((linear.values.flight.model.burn_slopes * of_burns[:, None]) ** 2).sum(axis=2)
+    terms = (rows.slopes**2 * rows.up_to_cuts(linear.burns, squares)).sum(axis=1)
+    directly = rows.direct.largest(_direct_changes(linear, scales, of_burns[:, IMPULSE].max(axis=1)), len(rows))
+    return np.maximum(directly, np.sqrt(np.bincount(rows.rows, terms, len(rows)).clip(0)))
 
 
 def least_change(current: Inspection, linear: Linearisation, jacobian: Array) -> Change:
-    """For the rows of a linearisation, with `jacobian` for their slopes. Raises `ConeError`."""
+    """For the rows of a linearisation, with `jacobian` for the slopes of its equalities. Raises `ConeError`."""
     behind, ahead = _room(linear)
-    fixed_moves, scales = _fixed_moves_and_scales(linear, jacobian, behind, ahead)
-    bound_values, bound_slopes = _bounds(linear, behind, ahead)
-    slopes = np.concatenate((jacobian / linear.speed, bound_slopes))
-    values = np.concatenate(((linear.rows.values - _aims(current, linear)) / linear.speed, bound_values))
-    values += slopes @ fixed_moves
-    slopes *= scales
-    equal = np.concatenate((linear.equal, np.zeros(len(bound_values), dtype=bool)))
-    reach = np.abs(slopes).max(axis=1, initial=0)
-    multipliers = np.zeros(len(values))
-    violation = unmet_by(values, equal)[reach > 0].max(initial=0)
-    if violation <= 0:
-        return Change(fixed_moves, multipliers[: len(jacobian)])
+    fixed_moves, scales = _fixed_moves_and_scales(linear, behind, ahead)
+    targets = (linear.rows.values[linear.equal] + jacobian @ fixed_moves) / linear.speed
+    slopes = jacobian * (scales / linear.speed)
+    can_change = slopes.any(axis=1)
 
-    values /= violation
-    equalities = np.flatnonzero(equal & (reach > 0))
-    inequalities = np.flatnonzero(~equal & (reach > 0) & (values < _FAR * reach))
-    normal = slopes[equalities] @ slopes[equalities].T + _EQUALITY_GIVE**2 * np.eye(len(equalities))
-    multipliers[equalities] = np.linalg.solve(normal, -values[equalities])
-    step = multipliers @ slopes
-    if not (values[inequalities] > _CLEAR * np.abs(slopes[inequalities] @ step)).all():
-        rows = np.concatenate((equalities, inequalities))
-        step, multipliers[rows] = _with_inequalities(linear, values[rows], slopes[rows], len(equalities), scales)
-    return Change(fixed_moves + violation * scales * step, multipliers[: len(jacobian)])
+    unequal = linear.rows.with_values(linear.rows.values - _aims(current, linear)).take(~linear.equal)
+    limits = Rows.stacked([unequal.scaled(np.full(len(unequal), 1 / linear.speed)), _bounds(linear, behind, ahead)])
+    margins = limits.values + _effect(linear, limits, fixed_moves)
+    reach = _reach(linear, limits, scales)
+
+    multipliers = np.zeros(len(linear.rows))
+    violation = max(np.abs(targets[can_change]).max(initial=0), -margins[reach > 0].min(initial=0))
+    if violation <= 0:
+        return Change(fixed_moves, multipliers)
+    targets = targets[can_change] / violation
+    slopes = slopes[can_change]
+    margins /= violation
+    in_play = (reach > 0) & (margins < _FAR * reach)
+
+    of_equalities = np.linalg.solve(slopes @ slopes.T + _EQUALITY_GIVE**2 * np.eye(len(slopes)), -targets)
+    of_limits = np.zeros(len(limits))
+    step = of_equalities @ slopes
+    if in_play.any() and not (margins > _CLEAR * np.abs(_effect(linear, limits, scales * step)))[in_play].all():
+        step, of_equalities, of_limits[in_play] = _with_inequalities(
+            linear, targets, slopes, limits.with_values(margins).take(in_play), scales
+        )
+    multipliers[np.flatnonzero(linear.equal)[can_change]] = of_equalities
+    multipliers[~linear.equal] = of_limits[: len(unequal)]
+    return Change(fixed_moves + violation * scales * step, multipliers)
 
 
 def _with_inequalities(
-    linear: Linearisation, values: Array, slopes: Array, equalities: int, scales: Array
-) -> tuple[Array, Array]:
-    """The step and the multipliers from a quadratic program, whose first rows are the equalities."""
+    linear: Linearisation, targets: Array, slopes: Array, limits: Rows, scales: Array
+) -> tuple[Array, Array, Array]:
+    """From a quadratic program: the step, the multipliers of the equalities, and those of the `limits`."""
     program = ConeProgram()
-    step = program.variables(len(scales))
-    slacks = program.variables(len(values))
-    rows = np.concatenate(
-        (program.rows("zero", values[:equalities]), program.rows("non_negative", values[equalities:]))
-    )
-    program.add(rows[:, None], step, slopes)
-    program.add(rows[:equalities], slacks[:equalities], _EQUALITY_GIVE)
-    program.add(rows[equalities:], slacks[equalities:], _INEQUALITY_GIVE)
-    program.stiffen(np.concatenate((step, slacks)), 1.0)
+    burns = linear.burns
+    units = scales[: SIZE * len(burns)].reshape(-1, SIZE) / linear.speed
+    variables = StepVariables(program, linear, burns, linear.values.flight.model.burn_slopes, units, own_burns=True)
+    step = np.append(variables.of_burns[:, :SIZE], variables.free)
+
+    equalities = program.rows("zero", targets)
+    program.add(equalities[:, None], step, slopes)
+    inequalities = program.rows("non_negative", limits.values)
+    for entries in variables.entries(limits, favoured=np.zeros(len(limits))):
+        program.add(inequalities[entries.rows], entries.variables, entries.coefficients * linear.speed)
+    for rows, give in (equalities, _EQUALITY_GIVE), (inequalities, _INEQUALITY_GIVE):
+        slacks = program.variables(len(rows))
+        program.add(rows, slacks, give)
+        program.stiffen(slacks, 1.0)
+
+    program.stiffen(np.append(variables.of_burns, variables.free), 1.0)
     if len(linear.costs):  # The cost's slope keeps a binding row binding.
         program.price(step, linear.jacobian(linear.costs).sum(axis=0) * scales / linear.speed)
     solution = program.solve(precise=True)
-    return solution.values[step], solution.multipliers
+    return solution.values[step], solution.multipliers[equalities], solution.multipliers[inequalities]

@@ -25,7 +25,9 @@ def model_error(predicted: Inspection, flown: Inspection, answer: Answer | None 
         trace = predicted.parts[index].trace
         if trace.required_equal.any() and not trace.burns:
             difference = flown.parts[index].evaluate() - predicted.parts[index].evaluate()
-            errors[np.flatnonzero(linear.sources[: linear.first_plane] == index)] = mixing @ difference[trace.required]
+            errors[np.flatnonzero(linear.sources[: linear.first_plane] == index)] = mixing.times(
+                difference[trace.required]
+            )
     errors = np.where(linear.equal, errors * linear.scaling.factors / linear.speed, 0)
     if not np.isfinite(errors).all():
         return ModelError(math.inf, math.inf)

@@ -55,6 +55,8 @@ class Task:
     # By kind of reading: what further forces have done to the chief or the goal by some anomalies. Targets follow it.
     chief_drift: Mapping[str, Callable[[Array], Array]] = field(default_factory=dict)
     flown_chief: Flight | None = None  # If given, the chief's ECI state is read from it, and not from mean elements.
+    # In a long window: the time by which the flown chief is ahead of the model's, at some anomalies of the model's
+    chief_lead: Callable[[Array], Array] | None = None
     goal: Goal | None = None
     may_lap: bool = False  # Whether a deputy may gain or lose whole turns on the chief, as in a large transfer
 
@@ -74,7 +76,7 @@ class Task:
     def without_drift(self) -> "Task":
         """The same task on a model that knows nothing of further forces."""
         members = tuple(replace(member, drift=None) for member in self.members)
-        return replace(self, members=members, chief_drift={}, flown_chief=None)
+        return replace(self, members=members, chief_drift={}, flown_chief=None, chief_lead=None)
 
     def only(self, *members: Member) -> "Task":
         """The same task for other members."""
