@@ -51,6 +51,8 @@ class Tuning:
     # Variables that set a moment, or are the cost
     held_work: HeldWork = HeldWork(70, ((12, 8), (4, 14), (2, 20)))  # An optimum on the tables takes 3 ms.
     held_work_on_paths: HeldWork = HeldWork(6, ((1, 16),))  # One along paths takes thirty times as long.
+    held_grid_gap: float = 0.05  # For those. Along an arc the primer is flat, so the cost errs by far less.
+    held_precision: float = 3e-3  # Share at which one is steady
     one_unordered_in: int = 5  # Samples. The others keep the order of the guesses.
     budget_spare: float = 0.005  # Share of a budget that is left for burns to cost more than the any-count optimum
     rival_choice: float = 0.02  # Share. The coarse grid errs by half of this, so a dearer valley is not planned.

@@ -71,7 +71,7 @@ class Search:
     @cached
     def routes(self) -> list[Candidate]:
         """The any-count optima to come down from. If fuel is not the cost, the true cost picks among those surveyed."""
-        routes = routes_of(self.relaxation, self.survey)
+        routes = self._routes_on_fuel()
         if self.is_on_fuel or not self.survey.is_needed:
             return routes
         shapes = [self._gathered(found.burns) for found in self.survey.optima if found.is_in_reach]
@@ -80,6 +80,13 @@ class Search:
         if not valleys:
             return routes[:1]
         return routes_from(valleys[0].burns, self.relaxation) + routes[:1]
+
+    def _routes_on_fuel(self) -> list[Candidate]:
+        """A large transfer also has those round its best Lambert arc. On a path, the tables' optimum is of no use."""
+        if not self.lambert_arcs:
+            return routes_of(self.relaxation, self.survey)
+        routes = routes_from(self.lambert_arcs[0], self.relaxation)
+        return routes if self.moves.has_paths else best_first([*routes, *routes_of(self.relaxation, self.survey)])
 
     @cached
     def ideal(self) -> Candidate | None:
@@ -111,7 +118,9 @@ class Search:
 
     @cached
     def lambert_arcs(self) -> list[Burns]:
-        """Two-burn seeds for a large transfer."""
+        """Two-burn seeds for a large transfer, and none for any other."""
+        if not self.moves.task.may_lap:
+            return []
         return lambert_seeds(self.moves.task, self.moves.boxes, self.tuning.lambert_seeds)
 
     @property

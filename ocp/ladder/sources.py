@@ -82,7 +82,7 @@ def from_guesses(rung: Rung) -> list[Candidate]:
 
 def from_lambert_arcs(rung: Rung) -> list[Candidate]:
     """For a large transfer, the cheapest two-burn arcs between the deputy's orbit and its target's."""
-    if not rung.task.may_lap or rung.count < 2:
+    if rung.count < 2:
         return []
     return rung.descended(rung.search.lambert_arcs, "Lambert arc")
 

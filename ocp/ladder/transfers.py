@@ -16,6 +16,7 @@ from models.vectors import Equinoctial
 from ocp.flights.burns import Burns, lengths
 from ocp.flights.grid import Boxes
 from ocp.progress import checkpoint
+from ocp.statement.path_constraints import MinAltitude
 from ocp.statement.placements import Placement
 from ocp.statement.task import Task
 
@@ -78,6 +79,8 @@ class _Transfers:
         self._boxes = boxes
         self._ends = start, goal
         reference = task.reference
+        limits = [part.stated for part in task.members[0].requirements if isinstance(part.stated, MinAltitude)]
+        self._least_radius = reference.body.radius + max((limit.altitude_m for limit in limits), default=0.0)
         axes = [Equinoctial.of(reference.element_set.to_equinoctial(arc, reference.body)).a for arc in self._ends]
         self._periods_s = math.tau * np.sqrt(np.power(axes, 3) / reference.body.mu)
         count = _PER_ORBIT * reference.end_time / self._periods_s.min()
@@ -105,7 +108,7 @@ class _Transfers:
         return _Arcs(pairs[np.append(pair, pair[second])], np.append(turns, turns[second]), is_later_branch)
 
     def impulses(self, arcs: _Arcs) -> Array:
-        """By arc, burn and RTN axis. They are not numbers for an arc that does not exist, or that meets the ground."""
+        """By arc, burn and RTN axis. They are not numbers for an arc that does not exist, or that flies too low."""
         checkpoint()
         body = self._task.reference.body
         leaving, arriving = (self._at(end, times) for end, times in zip(self._ends, arcs.times.T))
@@ -118,7 +121,7 @@ class _Transfers:
         departure = np.column_stack((leaving[:, :3], first))
         arrival = np.column_stack((arriving[:, :3], last))
         changes = np.stack((first - leaving[:, 3:], arriving[:, 3:] - last), axis=1)
-        changes[_meets_the_ground(departure, arrival, arcs.turns, body.mu, body.radius) | (durations <= 0)] = np.nan
+        changes[_flies_too_low(departure, arrival, arcs.turns, body.mu, self._least_radius) | (durations <= 0)] = np.nan
         axes = np.stack((rtn_axes(leaving), rtn_axes(arrival)), axis=1)
         return (axes @ changes[..., None])[..., 0]
 
@@ -130,8 +133,8 @@ class _Transfers:
         return np.nan_to_num(lengths(self.impulses(arcs)).sum(axis=1), nan=math.inf, posinf=math.inf)
 
 
-def _meets_the_ground(departure: Array, arrival: Array, turns: Array, mu: float, radius: float) -> Array:
-    """Whether each arc has its perigee under the surface, and passes it."""
+def _flies_too_low(departure: Array, arrival: Array, turns: Array, mu: float, radius: float) -> Array:
+    """Whether each arc has its perigee within a radius, and passes it."""
     position = departure[:, :3]
     momentum = np.cross(position, departure[:, 3:])
     eccentricity = np.cross(departure[:, 3:], momentum) / mu - position / lengths(position)[:, None]

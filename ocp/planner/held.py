@@ -192,7 +192,8 @@ class _Merit:
         """Its impulses and its fuel; and the share by which it falls short, if it does."""
         tuning = self._model.tuning
         if self.with_paths:
-            found = Relaxation(task, tuning).convex_optimum
+            rough = replace(tuning, route_grid_gap=tuning.held_grid_gap, route_precision=tuning.held_precision)
+            found = Relaxation(task, rough).convex_optimum
         else:
             linear = Tables(task).linearised(task.reference.last, {})
             found = optimum(linear, math.inf)
