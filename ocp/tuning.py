@@ -77,6 +77,7 @@ class Tuning:
     gathering_rad: float = 0.15  # Impulses of the grid that lie this near each other stand for one burn.
     lost_route: float = 0.03  # Share. Burns whose cost is this far from a route's lie in another valley.
     most_screened: int = 5  # Burns. With more, the any-count optimum is a better seed than any screened set.
+    most_searched_orbits: float = 250.0  # A longer window gets coarser proof cells, and no more screened sets.
     most_climbed: int = 10  # Burns. Up to this count, each rung starts from the one below.
     screened_seeds: int = 6  # Sets of firing points that are descended
     lambert_seeds: int = 4  # Arcs that are descended in a large transfer

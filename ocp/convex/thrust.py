@@ -6,6 +6,7 @@ that least gap, for a gap that is short beside the orbit and long enough to leav
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ocp.statement.firing_room import LONGEST_RAD
 from ocp.statement.reference import Reference
 from ocp.statement.task import Member, Task
 
-_USUAL_BURNS = 40  # That the whole delta-v is cut into, where firings of the longest length would be more
+_USUAL_BURNS = 40  # That the whole delta-v is cut into, unless firings would then be too long where they are
 _FEWEST_GAPS = 8  # In the window
 _ROOM = 1.3  # With a count, its burns can carry this many times the delta-v of the tables.
 _FINE_GAP = 0.002  # Of the window: so short that the burns stand for continuous thrust
@@ -31,7 +32,7 @@ def acceleration_of(task: Task, member: Member) -> float | None:
     return None if thruster is None else thruster.force / thruster.mass
 
 
-def _longest_firing_s(reference: Reference, radius_share: float) -> float:
+def _longest_firing_s(reference: Reference, radius_share: Any) -> Any:
     """At a radius that is this share of the chief's semi-major axis."""
     return LONGEST_RAD * radius_share**1.5 / reference.mean_motion
 
@@ -54,10 +55,10 @@ def within_thrust(unlimited: Relaxation) -> Relaxation:
             continue
         burns = unlimited.on_tables.burns.of_member(index)
         firing_s = burns.greatest_total / acceleration
-        longest_at_perigee_s = _longest_firing_s(reference, 1 - reference.chief.e)
-        longest_at_apogee_s = _longest_firing_s(reference, 1 + reference.chief.e)
-        gap = float(np.clip(firing_s / _USUAL_BURNS, longest_at_perigee_s, longest_at_apogee_s))
-        gap = min(gap, reference.end_time / _FEWEST_GAPS)
+        e = reference.chief.e
+        longest_s = _longest_firing_s(reference, (1 - e**2) / (1 + e * np.cos(burns.anomalies)))
+        firings = max(_USUAL_BURNS, float((burns.sizes / acceleration / longest_s).sum()))
+        gap = min(max(_longest_firing_s(reference, 1 - e), firing_s / firings), reference.end_time / _FEWEST_GAPS)
         if task.count:
             gap = max(gap, _ROOM * firing_s / task.count)
         if burns.sizes_near(NEAR_RAD).max(initial=0) > acceleration * gap:

@@ -13,6 +13,7 @@ from ocp.flights.burns import Burns
 from ocp.flights.grid import PER_ORBIT
 from ocp.ladder.grid_tables import GridTables
 from ocp.ladder.reweighting import Sets, descended
+from ocp.tuning import TUNING
 
 _STRIDE = 3  # Through the fine grid, for the positions that sets start from
 _PAIRS_PER_ORBIT = 1500
@@ -85,7 +86,7 @@ class Screen:
         positions = self._positions
         if count == 1:
             return np.arange(len(tables.grid), dtype=float)[:, None]
-        orbits = max(1.0, len(tables.grid) / PER_ORBIT)
+        orbits = min(max(1.0, len(tables.grid) / PER_ORBIT), TUNING.most_searched_orbits)
         if tables.paths and orbits > _MOST_ORBITS_ON_PATHS:
             orbits = _MOST_ORBITS_ON_PATHS / orbits
         pairs = int(_PAIRS_PER_ORBIT * orbits)
@@ -107,6 +108,7 @@ class Screen:
         positions = self._positions
         if self._tables.paths:
             positions = positions[:: 1 + len(positions) // _MOST_POSITIONS_ON_PATHS]
+        positions = positions[:: math.ceil(len(self._tables.grid) / PER_ORBIT / TUNING.most_searched_orbits)]
         return np.column_stack((sets.repeat(len(positions), axis=0), np.tile(positions, len(sets))))
 
     def at(self, anomalies: Array) -> Burns:

@@ -133,10 +133,12 @@ class Prover:
         tuning = self._tuning
         reference = self._task.reference
         per_orbit: float = tuning.proof_cells
+        orbits = (reference.last - reference.first) / math.tau
+        if orbits > tuning.most_searched_orbits:
+            per_orbit /= 2
         if self._stated.at_last_burn:
             per_orbit = tuning.proof_cells_of_ends
         elif self._families:
-            orbits = (reference.last - reference.first) / math.tau
             per_orbit = max(per_orbit, min(tuning.proof_cells_on_paths, tuning.most_proof_cells / orbits))
         corners = np.array([family.spans.ravel() for family in self._families if len(family.spans) == 1]).ravel()
         found = self._relaxation.convex_optimum

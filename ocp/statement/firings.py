@@ -15,6 +15,7 @@ from models.formula import Expression
 from models.truth.push import Thruster
 from ocp.statement.burn_constraints import MinGap, NoBurn
 from ocp.statement.protocols import Part, part_of
+from ocp.tuning import TUNING
 from ocp.vocabulary.readings import shadow_margin_deg
 from ocp.vocabulary.trajectory import Trajectory
 
@@ -38,9 +39,20 @@ def _spans(trajectory: Trajectory, mass: Expression, force: Expression, exhaust:
     return spans
 
 
+def _widest_spans(trajectory: Trajectory, mass: Expression, force: Expression) -> list[_Span]:
+    """Spans that hold the firings of a long train. Each reads only its own burn, so their slopes stay sparse."""
+    spans = []
+    for burn in trajectory.burns:
+        is_at_an_end = burn is trajectory.burns[0] or burn is trajectory.burns[-1]  # It may be moved inwards.
+        reach_s = burn.size_m_s * mass / force * (1.0 if is_at_an_end else 0.5)
+        spans.append(_Span(burn.time_s - reach_s, burn.time_s + reach_s))
+    return spans
+
+
 def _rests(trajectory: Trajectory, numbers: Expression) -> Expression:
     mass, force, exhaust, gap_s = ca.vertsplit(numbers)
-    spans = _spans(trajectory, mass, force, exhaust)
+    is_long_train = len(trajectory.burns) > TUNING.long_train
+    spans = _widest_spans(trajectory, mass, force) if is_long_train else _spans(trajectory, mass, force, exhaust)
     return [later.begin_s - earlier.end_s - gap_s for earlier, later in zip(spans, spans[1:])]
 
 
