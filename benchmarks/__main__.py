@@ -9,7 +9,7 @@ from collections.abc import Callable
 def main() -> None:
     """One BLAS thread, as in the ocp command: the matrices are tiny."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from benchmarks import campaign, constrained, large, proofs, scaling, sky, speed
+    from benchmarks import campaign, constrained, large, missions, proofs, scaling, sky, speed
 
     suites: dict[str, Callable[[], str]] = {
         "speed": speed.run,
@@ -17,6 +17,7 @@ def main() -> None:
         "large": large.run,
         "campaign": campaign.run,
         "constrained": constrained.run,
+        "missions": missions.run_campaign,
         "proofs": proofs.run,
         "sky": sky.run,
         "sky_campaign": sky.run_campaign,

@@ -20,27 +20,41 @@ from models.frames import eci_to_relative, kick, relative_to_eci
 from ocp.statement.orbit import gravity_of
 
 Burns = Sequence[tuple[float, Array]]
-_EARTH = gravity_of(ocp.Earth())
+EARTH = gravity_of(ocp.Earth())
+_CHIEF = slice(0, 6)  # In the state that SciPy flies
+_DEPUTY = slice(6, 12)
 _ROOM = 0.03  # Of the way from the drawn plan to the free optimum, at least
 
 
 class Flown:
     """Burns as SciPy flies them: the RTN states at dense `times`, on both sides of each burn."""
 
-    def __init__(self, chief: Array, start: Array, burns: Burns, end: float, period: float) -> None:
-        self.burns, self.end, self._period, self._before = burns, end, period, []
-        state, now, pieces = np.append(chief, relative_to_eci(chief, start)), 0.0, []
-        for time, impulse in [*burns, (end, np.zeros(3))]:
+    def __init__(
+        self, chief: Array, start: Array, burns: Burns, end: float, period: float, chief_burns: Burns = ()
+    ) -> None:
+        self.burns = burns
+        self.end = end
+        self._period = period
+        self._before = []
+        state = np.append(chief, relative_to_eci(chief, start))
+        events = [(time, _DEPUTY, impulse) for time, impulse in burns]
+        events += [(time, _CHIEF, impulse) for time, impulse in chief_burns]
+        now = 0.0
+        pieces = []
+        for time, whose, impulse in [*sorted(events, key=lambda event: event[0]), (end, _DEPUTY, np.zeros(3))]:
             if time > now + 1e-4:
                 pieces.append(self._coast(state, now, time))
-            state = scipy_coast(state, now, time, _EARTH, 1e-13).y[:, -1].copy() if time > now else state
-            self._before.append((time, state.copy()))
-            state[6:], now = kick(state[6:], impulse), time
+            if time > now:
+                state = scipy_coast(state, now, time, EARTH, 1e-13).y[:, -1].copy()
+            if whose == _DEPUTY:
+                self._before.append((time, state.copy()))
+            state[whose] = kick(state[whose], impulse)
+            now = time
         self.final = eci_to_relative(state[:6], state[6:])
         self.times, self.states = (np.concatenate(each) for each in zip(*pieces, ([end], [self.final])))
 
     def _coast(self, state: Array, begin: float, end: float) -> tuple[Array, Array]:
-        run = scipy_coast(state, begin, end, _EARTH, 1e-12, dense_output=True)
+        run = scipy_coast(state, begin, end, EARTH, 1e-12, dense_output=True)
         times = np.interp(np.linspace(0, len(run.t) - 1, 40 * len(run.t)), np.arange(len(run.t)), run.t)
         states = run.sol(times).T
         return times, eci_to_relative(states[:, :6], states[:, 6:])
@@ -159,7 +173,7 @@ def _attempt(rng: np.random.Generator, as_functions: bool) -> Draw | None:
 
     # A plan through a few random firing points is dearer than the optimum, and goes another way.
     rough = ocp.Problem(chief, *ends, window=window)
-    free, period = rough.solve(), 1.002 * math.tau * math.sqrt(a**3 / _EARTH.mu)
+    free, period = rough.solve(), 1.002 * math.tau * math.sqrt(a**3 / EARTH.mu)
     end, state = free.final_time_s, np.array(free.chief_position_m + free.chief_velocity_m_s)
     start = eci_to_relative(state, free.deputies[0].position_m + free.deputies[0].velocity_m_s)
     times = np.sort(rng.uniform(0, end, rng.integers(3, 7)))

@@ -23,7 +23,7 @@ WITH_MEMBERS = (
     "State",
 )
 PROTOCOLS = (ocp.Constraint, ocp.Cost, ocp.Force, ocp.Target)
-NO_ARGUMENTS = (ocp.OcpWarning, ocp.SumOfComponents, ocp.SumOfNorms, ocp.SumOfSquares)
+NO_ARGUMENTS = (ocp.OcpWarning, ocp.Periodic, ocp.SumOfComponents, ocp.SumOfNorms, ocp.SumOfSquares)
 
 
 def public_objects():

@@ -26,6 +26,7 @@ _STRIDE = 4  # Through the fine grid, for the first places
 _FINE_GAP = 1e-3
 _FINE_STRIDE = 2  # For a finer gap than that, closer places save a whole step.
 _LONG_STRIDE = 11  # It shares no factor with the places of an orbit, so it falls differently on each.
+_MOST_PLACES = 6000  # For each member along paths. The first places are at most half as many, at an odd stride.
 _CROWDED_STRIDE = 2  # Burns at their size limit spread out, and need finer places.
 _LONG_CROWDED_STRIDE = 3
 _PROMISING = 0.95  # A place where the primer is lower is left out, until a peak brings it back.
@@ -50,7 +51,10 @@ class BurnsAnywhere:
         self.grid = Places.across(linear.task.reference, linear.boxes)
         self._is_long = len(self.grid) > _LONG_GRID * len(linear.task.members)
         stride = _FINE_STRIDE if gap < _FINE_GAP else _STRIDE
-        self._places = self._every(_LONG_STRIDE if self._is_long else stride)
+        self._most_places = _MOST_PLACES * len(linear.task.members)
+        if self._is_long:
+            stride = max(_LONG_STRIDE, 2 * (len(self.grid) // self._most_places) + 1)
+        self._places = self._every(stride)
         self._gap = gap
         self._price = price
         self._knows_curvature = False
@@ -139,7 +143,7 @@ class BurnsAnywhere:
         places = self._places
         highest = np.argsort(-heights)
         if linear.planes:  # Along an arc every cell has a peak, so stop at about twice the fine grid's places.
-            highest = highest[: max(2 * len(self.grid) - len(places), 0) // 3]
+            highest = highest[: max(min(2 * len(self.grid), self._most_places) - len(places), 0) // 3]
         tops = tops.take(highest[heights[highest] > 1 + _WORTH_ADDING * self._gap])
         after = np.minimum(places.keys.searchsorted(tops.keys), len(places) - 1)
         to_next = np.abs(places.anomalies[after] - tops.anomalies)

@@ -27,6 +27,8 @@ SECOND_ORDER_ROWS = 4  # In one cone: a burn's size, and then its three componen
 _SOLVED = ("Solved", "AlmostSolved")
 _MOST_ITERATIONS = 100  # Several times what a program with a solution takes
 _QUICK_TOLERANCE = 3e-7  # On the gap and the residuals: enough for a step that will be linearised again
+_HUGE = 10_000  # Variables. So many cones may use up the digits of an interior-point method.
+_ROUGH_GAP = 0.01
 _PRECISE_TOLERANCE = 1e-8  # The same with iterative refinement, for a last correction
 
 # An entry of A has the key column * _KEYS_PER_COLUMN + row, so one sort puts entries in compressed-column order.
@@ -138,9 +140,14 @@ class ConeProgram:
                 quadratic, prices.tolist(), matrix, constants.tolist(), self._cones, settings
             )
             result = solver.solve()
-            if str(result.status) in _SOLVED:
+            if str(result.status) in _SOLVED or (not precise and self._is_nearly_solved(result)):
                 return Solution(np.array(result.x), np.array(result.z), result.obj_val_dual)
         raise ConeError(f"Clarabel ended with {result.status}")
+
+    def _is_nearly_solved(self, result: Any) -> bool:
+        """Whether a huge program has stalled at a feasible point that is good enough for a step."""
+        is_feasible = max(result.r_prim, result.r_dual) < _QUICK_TOLERANCE
+        return self.size > _HUGE and is_feasible and abs(result.obj_val - result.obj_val_dual) < _ROUGH_GAP
 
     def _summed(self, terms: list[tuple[Array, Any]]) -> Array:
         """Each variable's total, from pairs of variables and amounts. A variable may repeat within a pair."""

@@ -210,6 +210,12 @@ class Step:
         program = self.program
         if damping:
             program.stiffen(np.concatenate((self.variables[:, IMPULSE].ravel(), self.free)), damping)
+        # The tables err by about x^2 / v for a start that is moved by x in m/s. Unpriced, it could go anywhere.
+        linear = self.linear
+        reference = linear.task.reference
+        of_starts = [linear.unknowns.keys[key] for key in linear.values.flight.model.start_slopes]
+        if of_starts:
+            program.stiffen(self.free[of_starts], linear.speed / (reference.mean_motion * reference.chief.a))
         if curvature is not None and len(curvature):
             # The program's quadratic part is diagonal, so |R x|^2 is written as |y|^2 with R x + y = 0.
             count = len(curvature)

@@ -51,7 +51,7 @@ def arguments_of(read: Read) -> list[Expression]:
 
 def reported_blocks(part: Part, result: Any) -> list[Block]:
     """The `result` that a part returned, checked and as blocks."""
-    is_users = part.structure is None
+    is_users = part.structure is None and part.imposed
     if part.role in ("constraint", "start", "reading"):
         pairs = margins(part.name, result, checked=is_users and part.role == "constraint")
         return [Block(expression, is_equality) for expression, is_equality in pairs]

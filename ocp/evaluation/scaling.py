@@ -11,6 +11,7 @@ everywhere else, so each stretch must be mended by burns of its own. A path's re
 divided among all of them.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,12 +22,13 @@ from ocp.evaluation.part_slopes import PartSlopes
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows, unmet_by
 from ocp.evaluation.sparse import Sparse
 from ocp.evaluation.unknowns import Layout
-from ocp.flights.grid import stretches_in
+from ocp.flights.grid import is_long, stretches_in
 
 _SMALLEST_MOTION_M = 0.01  # Times the mean motion, this stands for the delta-v of a plan that has next to none.
 _LARGEST_ANGLE_RAD = 1.0  # Moving a burn by about this changes its effect entirely.
 _SMALLEST_ANGLE_RAD = 1e-6  # For a window of no length
 _LEAST_EIGENVALUE = 1e-8  # Of A A' for rows of unit reach. With a smaller one they are dependent, and are not whitened.
+_MOST_SHORTFALL = 5.0  # Shares. In a long window a path can start thousands off, which Clarabel cannot solve.
 _LEAST_VALUE = 1e-9  # In a row's own unit. A row that nothing changes may be off by rounding, and still be met.
 
 
@@ -127,6 +129,9 @@ class Scaler:
         if not speed:  # With no delta-v yet, the worst violation says how much will be needed.
             speed = float((unmet_by(rows.values, equal) * factors).max(initial=0))
         speed = max(speed, self.least_speed)
+        if is_long(self._layout.values.task.reference):
+            worst = (-rows.values * factors)[first_plane:].max(initial=0) / speed
+            factors[first_plane:] /= max(1.0, worst / _MOST_SHORTFALL)
 
         # A row that nothing changes is either met, or wholly unmet.
         factors = np.where(factors > 0, factors, speed / np.maximum(np.abs(rows.values), _LEAST_VALUE))
@@ -148,6 +153,10 @@ class Scaler:
         slopes = Sparse.summed((rows.direct, costs.direct.moved_down(len(rows)))).between(layout.free, layout.width)
         by_column = Sparse(slopes.columns, slopes.rows, slopes.values)
         speeds_per_unit = by_column.largest(1 / np.where(by_burns > 0, by_burns, np.inf), len(layout.unknowns))
+        for key, by_variable in layout.values.flight.model.start_slopes.items():
+            # A start's variable moves the whole flight, even if the rows are blind to that, as a periodic target is.
+            column = layout.unknowns.keys[key]
+            speeds_per_unit[column] = max(speeds_per_unit[column], math.hypot(*by_variable))
         variables = 1 / np.where(speeds_per_unit > 0, speeds_per_unit, self._delta_v)
         return variables, np.maximum(by_burns, slopes.largest(variables, len(by_burns)))
 

@@ -219,7 +219,7 @@ def _call_on_symbols(
     task: Task, member: int, part: Part, counts: Sequence[int]
 ) -> tuple[Symbols, Expression, list[Block]]:
     """Call a part. Returns the record of what it read, the symbol of its own numbers, and what it returned."""
-    is_users = part.structure is None
+    is_users = part.structure is None and part.imposed
     names = [deputy.name for deputy in task.members]
     numbers = ca.MX.sym("numbers", len(part.numbers))
     # The lambda leaves the Sun's path unmade until a part asks for it.

@@ -88,6 +88,7 @@ def _with_shorter_trains(candidate: Candidate, search: Search) -> Candidate:
 
 def tidied(task: Task, burns: Burns, tuning: Tuning) -> Burns:
     """The burns without empty ones, and with those at one moment as one, as far as nothing needs them."""
+    task = task.keeping(lambda _, part: part.imposed)
     for tidier in _tidier(task, burns, tuning):
         if _serves_as_well(task, weighted(task, tidier), burns, tuning):
             return tidied(task, weighted(task, tidier), tuning)

@@ -54,7 +54,7 @@ class Search:
     def __init__(
         self, relaxation: Relaxation, unlimited: Relaxation, fuel: Fuel | None, rule_names: Collection[str]
     ) -> None:
-        task = relaxation.stated
+        task = relaxation.stated.keeping(lambda _, part: part.imposed)  # The boxes stand for the other parts.
         self.relaxation = relaxation
         self.unlimited = unlimited
         self.tuning = relaxation.tuning
@@ -96,7 +96,8 @@ class Search:
     @cached
     def least_cost(self) -> float:
         """A cost that no count is expected to beat. Minus infinity if none is known."""
-        ideal = self.ideal if self.is_on_fuel and self.relaxation.is_linear else None
+        # On long paths, the tables' optimum strays far from the routes, so its error says nothing of theirs.
+        ideal = self.ideal if self.is_on_fuel and (self.has_long_paths or self.relaxation.is_linear) else None
         if ideal is None:
             return -math.inf
         fuel = ideal.estimate if ideal.inspection is None else ideal.cost

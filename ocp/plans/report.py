@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 from ocp.history import Row
@@ -25,6 +26,8 @@ RESULTS = (
     "reason",
 )
 _OF_A_FIRING = ("start_s", "duration_s", "propellant_kg")
+_MOST_BURNS_SHOWN = 50  # For one deputy
+_BURNS_AT_EACH_END = 6  # Of a longer table
 _TELLING_GAP = 10  # A bound that leaves out what makes a plan dear can be next to nothing.
 
 
@@ -40,7 +43,19 @@ def _burn_table(deputy: DeputyPlan) -> Part:
     for row, firing in zip(rows, firings := [burn.firing for burn in deputy.burns if burn.firing]):
         row += [f"{firing.start_s:.2f}", f"{firing.duration_s:.3f}"]
     header += ["ignition [s]", "duration [s]"] * bool(firings)
+    if len(rows) > _MOST_BURNS_SHOWN:
+        rows[_BURNS_AT_EACH_END:-_BURNS_AT_EACH_END] = [["..."] + [""] * (len(header) - 1)]
     return Columns(header, rows) if rows else "No burns."
+
+
+def _train_line(deputy: DeputyPlan) -> str:
+    """What a shortened table leaves out."""
+    sizes = [burn.size_m_s for burn in deputy.burns]
+    gaps_s = [later.time_s - earlier.time_s for earlier, later in pairwise(deputy.burns)]
+    return (
+        f"{len(sizes)} burns of {min(sizes):.3g} to {max(sizes):.3g} m/s, {min(gaps_s):.0f} to {max(gaps_s):.0f} s "
+        "apart; plan.rows() and the saved files list them all"
+    )
 
 
 def _deputy_section(plan: Record, deputy: DeputyPlan) -> Section:
@@ -52,6 +67,8 @@ def _deputy_section(plan: Record, deputy: DeputyPlan) -> Section:
             lowest, closest = metres(deputy.lowest_altitude_m), metres(deputy.closest_approach_m)
             lines.append(f"lowest altitude {lowest}, closest approach {closest}")
     lines.append(_burn_table(deputy))
+    if len(deputy.burns) > _MOST_BURNS_SHOWN:
+        lines.append(_train_line(deputy))
     stated = next(each.target for each in fleet_of(plan.problem) if each.name == deputy.slot)
     chosen = dict(deputy.variables)
     if isinstance(deputy.target, Placement) and isinstance(stated, Placement) and has_free_parts(stated):
@@ -79,6 +96,13 @@ def _proof_line(plan: Record) -> str:
     return f"no plan costs under {proof.lower_bound:.6g} m/s{gap} ({proof.note})"
 
 
+def _is_only_searched(plan: Record) -> bool:
+    """Whether it has burns, and neither a bound nor a proof that says anything of their cost."""
+    gaps = [plan.gap, None if plan.proof is None else plan.proof.gap]
+    is_bounded = any(gap is not None and gap <= _TELLING_GAP for gap in gaps)
+    return not is_bounded and any(deputy.burns for deputy in plan.deputies)
+
+
 def sections_of(plan: Record) -> list[Section]:
     """The burns, the totals, the bound, the miss and the constraints' margins."""
     problem = plan.problem
@@ -104,6 +128,8 @@ def sections_of(plan: Record) -> list[Section]:
         gap = "" if plan.gap is None or plan.gap > _TELLING_GAP else f", gap {plan.gap:+.3%}"
         facts["lower bound"] = f"{plan.lower_bound_m_s:.6g} m/s{gap} ({plan.bound_note})"
     facts["proof"] = _proof_line(plan)
+    if _is_only_searched(plan):
+        facts["optimality"] = "the plan was searched for, and no bound shows how near optimal it is"
     facts["arrival"] = f"t = {plan.final_time_s:.2f} s, miss {plan.miss} in the truth replay"
     for label, key in ("lowest altitude", "lowest_altitude_m"), ("closest approach", "closest_approach_m"):
         if known := [(getattr(each, key), each.name) for each in plan.deputies if getattr(each, key) is not None]:

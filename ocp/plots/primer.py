@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 from models.formula import Array
 from ocp.files.writing import PathLike
-from ocp.flights.grid import even_anomalies
+from ocp.flights.grid import even_anomalies, is_long
 from ocp.plans.record import Record
-from ocp.plots.style import GREY, RED, deputy_styles, drawing, legend_below
+from ocp.plots.style import GREY, RED, deputy_styles, drawing, legend_below, marker_size
 from ocp.statement.problem import task_of
 
 
@@ -21,7 +21,7 @@ def plot_primer(plan: Record, primers: Sequence[Callable[[Array], Array]], path:
         panel = figure.add_subplot()
         for primer, deputy, style in zip(primers, plan.deputies, deputy_styles(names)):
             burns = np.radians([burn.chief_true_anomaly_deg for burn in deputy.burns])
-            curve = even_anomalies(reference, reference.first, reference.last, 360, 200)
+            curve = even_anomalies(reference, reference.first, reference.last, 32 if is_long(reference) else 360, 200)
             heights = primer(curve), primer(burns)
             alone = len(plan.deputies) == 1
             style |= {"label": "primer of the linearised optimum"} if alone else {}
@@ -32,6 +32,7 @@ def plot_primer(plan: Record, primers: Sequence[Callable[[Array], Array]], path:
                 "^",
                 color=RED if alone else "black",
                 label="burn of this plan",
+                markersize=marker_size(len(burns)),
                 clip_on=False,
             )
         panel.axhline(1, color=GREY, linestyle="--", linewidth=1, label="a burn pays where the primer reaches 1")

@@ -93,6 +93,14 @@ def drawing(path: PathLike | None, width: float, height: float) -> Iterator[Figu
         plt.show()
 
 
+MANY_BURNS = 50  # More get small markers, and no numbers.
+
+
+def marker_size(burns: int) -> float:
+    """In points, for each of so many burns."""
+    return 2.5 if burns > MANY_BURNS else 6.0
+
+
 def colours(count: int) -> list[str]:
     """So many, all different."""
     if count <= len(COLOURS):

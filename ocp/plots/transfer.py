@@ -9,13 +9,27 @@ from matplotlib.figure import Figure
 from models.formula import Array
 from ocp.files.writing import PathLike
 from ocp.flights.burns import ARRIVAL, SAME_MOMENT_RAD
-from ocp.flights.grid import even_anomalies
+from ocp.flights.grid import even_anomalies, is_long
 from ocp.flights.truth import TruthFlight
 from ocp.plans.record import Record
-from ocp.plots.style import BLUE, GREEN, GREY, PURPLE, RED, deputy_styles, drawing, legend_below
+from ocp.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    MANY_BURNS,
+    PURPLE,
+    RED,
+    deputy_styles,
+    drawing,
+    legend_below,
+    marker_size,
+)
 from ocp.plots.views import Views
 from ocp.plots.zones import shapes_of
 from ocp.text import counted
+
+_PER_ORBIT = 240  # Samples
+_MOST_SAMPLES = 60_000
 
 
 def _tracks(flight: TruthFlight, index: int) -> tuple[Array, list[Array]]:
@@ -28,9 +42,11 @@ def _tracks(flight: TruthFlight, index: int) -> tuple[Array, list[Array]]:
         ]
 
     before, after = (
-        even_anomalies(reference, begin, begin + math.tau, 240) for begin in (reference.first, reference.last)
+        even_anomalies(reference, begin, begin + math.tau, _PER_ORBIT) for begin in (reference.first, reference.last)
     )
-    during = np.union1d(even_anomalies(reference, reference.first, reference.last, 240, 60), burns)
+    orbits = (reference.last - reference.first) / math.tau
+    per_orbit = min(_PER_ORBIT, _MOST_SAMPLES / max(orbits, 1))
+    during = np.union1d(even_anomalies(reference, reference.first, reference.last, per_orbit, 60), burns)
     return reference.time(during), [
         states(before, -ARRIVAL),
         states(during, during),
@@ -63,10 +79,21 @@ def plot_transfer(plan: Record, flight: TruthFlight, path: PathLike | None) -> F
                 before, after = (_while_within(each, 1.5 * np.abs(flown).max()) for each in (before, after))
             views.draw(before, color=GREY, linestyle=":", linewidth=1.1, label="before: coast with no burn")
             views.draw(after, color=GREEN if alone else GREY, linestyle="--", linewidth=1.1, label="after: coast")
-            views.draw(during, linewidth=1.7, **({"color": BLUE, "label": "transfer"} if alone else style))
+            views.draw(
+                during,
+                linewidth=0.3 if is_long(flight.task.reference) else 1.7,
+                **({"color": BLUE, "label": "transfer"} if alone else style),
+            )
             views.draw(during[:1], color="black", marker="o", markerfacecolor="white", linestyle="", label="start")
             views.draw(during[-1:], color="black", marker="s", markerfacecolor="white", linestyle="", label="arrival")
-            views.draw(burns, color=RED if alone else "black", marker="^", linestyle="", label="burn")
+            views.draw(
+                burns,
+                color=RED if alone else "black",
+                marker="^",
+                markersize=marker_size(len(burns)),
+                linestyle="",
+                label="burn",
+            )
         chief_burn_times = [burn.time_s for burn in plan.problem.chief_burns if burn.time_s <= plan.final_time_s]
         for index, deputy in enumerate(plan.deputies):
             for times_s, marker, label in (
@@ -77,7 +104,7 @@ def plot_transfer(plan: Record, flight: TruthFlight, path: PathLike | None) -> F
                     views.draw(
                         _positions(flight, index, times_s), color=PURPLE, marker=marker, linestyle="", label=label
                     )
-        if alone:
+        if alone and len(plan.deputies[0].burns) <= MANY_BURNS:
             views.number(tracks[0][3])
         count = counted(sum(len(deputy.burns) for deputy in plan.deputies), "burn")
         figure.suptitle(f"Truth replay: {count}, {plan.total_delta_v_m_s:.5g} m/s, miss {plan.miss}")

@@ -64,6 +64,8 @@ class _Newton:
         """The burns after one step. `renew` takes the slopes afresh."""
         linear, jacobian = self._linearised(current, renew)
         change, multipliers = least_change(current, linear, jacobian)
+        if not np.isfinite(change).all():
+            raise ConeError("the step is not finite")
         of_burns = SIZE * len(linear.burns)
         burns = linear.stepped(change[:of_burns].reshape(-1, SIZE), change[of_burns:])
         self._kept = linear.carried(np.abs(multipliers), burns.anomalies - linear.burns.anomalies)

@@ -27,8 +27,17 @@ class _Span(NamedTuple):
     begin_s: Expression
     end_s: Expression
 
+    @property
+    def half_s(self) -> Expression:
+        return (self.end_s - self.begin_s) / 2
+
 
 def _spans(trajectory: Trajectory, mass: Expression, force: Expression, exhaust: Expression) -> list[_Span]:
+    """Those of a long train are as long as at the initial mass, so that each reads only its own burn."""
+    if len(trajectory.burns) > TUNING.long_train:
+        halves_s = [burn.size_m_s * mass / force / 2 for burn in trajectory.burns]
+        return [_Span(burn.time_s - half_s, burn.time_s + half_s) for burn, half_s in zip(trajectory.burns, halves_s)]
+
     spans = []
     for burn in trajectory.burns:
         propellant = -mass * ca.expm1(-burn.size_m_s / exhaust)
@@ -39,20 +48,16 @@ def _spans(trajectory: Trajectory, mass: Expression, force: Expression, exhaust:
     return spans
 
 
-def _widest_spans(trajectory: Trajectory, mass: Expression, force: Expression) -> list[_Span]:
-    """Spans that hold the firings of a long train. Each reads only its own burn, so their slopes stay sparse."""
-    spans = []
-    for burn in trajectory.burns:
-        is_at_an_end = burn is trajectory.burns[0] or burn is trajectory.burns[-1]  # It may be moved inwards.
-        reach_s = burn.size_m_s * mass / force * (1.0 if is_at_an_end else 0.5)
-        spans.append(_Span(burn.time_s - reach_s, burn.time_s + reach_s))
-    return spans
-
-
 def _rests(trajectory: Trajectory, numbers: Expression) -> Expression:
     mass, force, exhaust, gap_s = ca.vertsplit(numbers)
-    is_long_train = len(trajectory.burns) > TUNING.long_train
-    spans = _widest_spans(trajectory, mass, force) if is_long_train else _spans(trajectory, mass, force, exhaust)
+    spans = _spans(trajectory, mass, force, exhaust)
+    if len(spans) > TUNING.long_train:  # The first and the last may be moved inwards, by up to half their length.
+        first, *between, last = spans
+        spans = [
+            first._replace(end_s=first.end_s + first.half_s),
+            *between,
+            last._replace(begin_s=last.begin_s - last.half_s),
+        ]
     return [later.begin_s - earlier.end_s - gap_s for earlier, later in zip(spans, spans[1:])]
 
 

@@ -255,6 +255,13 @@ def placed_at(state: Array) -> RelativeState:
 PLACEMENTS = (Formation, ElementDifferences, RelativeElements, RelativeState)
 
 
+def miss_at(
+    placement: Placement, trajectory: Trajectory, numbers: Expression, name: str, anomaly: Expression
+) -> Expression:
+    """How far a deputy is from a placement at an anomaly. `name` begins those of the free parts."""
+    return placement._miss(trajectory, numbers, name, anomaly)
+
+
 def has_free_parts(placement: Placement) -> bool:
     """Whether any value is "free"."""
     return None in placement._entries()

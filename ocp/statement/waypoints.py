@@ -20,6 +20,7 @@ from ocp.statement.placements import (
     RelativeState,
     Vector,
     check_orbit,
+    miss_at,
 )
 from ocp.statement.protocols import BuiltIn, Part, part_of
 from ocp.statement.reference import Reference
@@ -73,6 +74,15 @@ class Waypoint(BuiltIn):
                 would as the target of a window that ended then, and may have free parts.
             from_s: The earliest free time, in s after t = 0. Default the window's start.
             until_s: The latest free time, in s after t = 0. Default the window's end.
+            rho_km: As in a scenario file, a placement's own keys may stand in for it. This is one of a `Formation`.
+            alpha_deg: Likewise.
+            roe_m: That of `RelativeElements`.
+            da_m: One of `ElementDifferences`.
+            de: Likewise.
+            di_rad: Likewise.
+            draan_rad: Likewise.
+            dargp_rad: Likewise.
+            dmean_anomaly_rad: Likewise.
             **other_units: An argument in a sibling unit, in its place, such as `time_min`: _min, _h or _days for _s;
                 _rad for _deg; _km for _m; _km_s or _mm_s for _m_s.
 
@@ -148,7 +158,7 @@ class Waypoint(BuiltIn):
         if "time" in self._si:
             anomaly = trajectory.anomaly_at(numbers[0] if time_s is None else time_s)
         if self.placement is not None:
-            return self.placement._miss(trajectory, numbers[1:], name, anomaly) == 0
+            return miss_at(self.placement, trajectory, numbers[1:], name, anomaly) == 0
 
         state = trajectory.state(anomaly)
         error = state.position_m - numbers[1:4]
