@@ -251,7 +251,10 @@ class Linearisation:
         matrix = slopes.outputs[trace.required][trace.required_equal]
         by_constants = matrix[:, self.width :].reshape(len(matrix), -1, 6).sum(axis=1)  # All are of the same coast.
         fixed = without_free(matrix[:, self.free : self.width]) @ by_constants
-        projector = np.linalg.pinv(fixed, rcond=_PIN_RANK_CUTOFF) @ fixed
+        _, strengths, directions = np.linalg.svd(fixed, full_matrices=False)
+        # Where free parts absorb every row, only rounding is left, so the measure is the rows as they were.
+        directions = directions[strengths > _PIN_RANK_CUTOFF * np.linalg.norm(by_constants, 2)]
+        projector = directions.T @ directions
         name = "target" if part.role == "target" else part.name
         cut = float(slopes.cuts[0])
         return Pin(name, int(slopes.members[0]), min(cut, self.burns.end), cut, projector)

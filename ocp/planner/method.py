@@ -79,8 +79,9 @@ def _search(model: Model, request: Request, incumbent: Incumbent) -> Model:
     guesses = [] if request.guess is None else [request.guess]
     variables = variables_to_hold(model)
     if variables:
-        guesses += _with_held_variables(model, variables, request, incumbent)
-        if incumbent.is_feasible and _is_settled_by_holding(model, request):
+        plans = _with_held_variables(model, variables, request, incumbent)
+        guesses += plans
+        if plans and _is_settled_by_holding(model, request):
             return model
 
     if is_large:
