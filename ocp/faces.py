@@ -56,7 +56,7 @@ class Problem(Statement):
             but cannot be solved.
         window: How long the manoeuvre may take, as a `Window`. Default one orbit.
         at: When the target holds: "window_end" (default) or, for one deputy, "last_burn".
-        impulses: The most burns for each deputy, up to 100. Default None: as many as there are `weights`, or else the
+        impulses: The most burns for each deputy, up to 1,000. Default None: as many as there are `weights`, or the
             solver chooses.
         weights: The weight in the cost of each burn in order, above 0. Default None, which weighs every burn as 1.
         elements: The mean elements to plan in: "nonsingular" (default), or the paper's "classical", which refuses
@@ -159,7 +159,7 @@ class Problem(Statement):
         """Solve for several burn counts, to see what each further burn buys.
 
         Args:
-            impulses: The counts, each from 1 to 100. A problem with weights lends each count its first ones.
+            impulses: The counts, each from 1 to 1,000. A problem with weights lends each count its first ones.
             refine: Whether to correct each plan in the truth simulator. Default True.
             tolerance: How far above the best cost the recommended count may be, as a fraction of it. Default 0.01.
             prove: As for `solve`, for each count. Default None.

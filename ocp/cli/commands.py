@@ -137,6 +137,7 @@ def solve(
             )
         if history:
             _show_history(plan.history)
+        outputs.write("plan.json", plan.save)  # First, so that a failure of what follows cannot lose it
         if not sensitivities:
             _show(plan, as_json)
         else:
@@ -149,7 +150,6 @@ def solve(
                 as_json,
                 lambda: plan.to_dict() | {"sensitivities": slopes},
             )
-        outputs.write("plan.json", plan.save)
         flown = functools.cache(plan.replay)
         outputs.write("transfer.png", lambda path: flown().plot(path))
         outputs.write("timeline.png", lambda path: flown().plot_timeline(path))

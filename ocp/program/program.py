@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.formula import Array, cached
+from ocp import limits
 from ocp.evaluation.linearisation import Kept, Linearisation
 from ocp.evaluation.planes import Planes, Tangents, bends, retaken
 from ocp.evaluation.rows import ANOMALY, IMPULSE, SIZE
@@ -21,6 +22,7 @@ from ocp.flights.burns import Burns
 from ocp.flights.model import ModelFlight
 from ocp.program.curvature import lagrangian_curvature
 from ocp.statement.task import Task
+from ocp.tuning import TUNING
 
 _SMOOTHING = 1e-4  # Of the total delta-v: the size below which a burn's cost turns quadratic.
 _APART_RAD = 2e-3  # Nodes nearer each other than this would be rows that are all but the same.
@@ -38,6 +40,7 @@ class Program:
     """
 
     def __init__(self, task: Task, burns: Burns, kept: Kept | None = None, everywhere: bool = False) -> None:
+        limits.check("burns", burns.greatest_count, TUNING.long_train, "burns of one deputy in IPOPT's program")
         self.task = task
         self._smoothing = _SMOOTHING * burns.greatest_total
         self.planes: dict[FamilyKey, Planes] = {}

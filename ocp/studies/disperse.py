@@ -217,7 +217,8 @@ class _Cloud:
 def _fly_batch(flown: TruthFlight, errors: Errors, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Final RTN states, and the least distances from the chief and from other deputies."""
     clouds = [_Cloud(flown, member, errors, count, rng) for member in range(len(flown.deputies))]
-    times = np.unique(np.concatenate([flown.chief.coasts[0][::2, 0], [flown.end], flown.times]))
+    of_the_chief = [burn.time_s for burn in flown.task.reference.around.chief_burns if burn.time_s < flown.end]
+    times = np.unique(np.concatenate([flown.chief.coasts[0][::2, 0], [flown.end], flown.times, of_the_chief]))
     chief = flown.chief.states(times)
     pairs = list(itertools.combinations(range(len(clouds)), 2)) if len(clouds) <= limits.COUPLED_DEPUTIES else []
     closest, between = np.full((2, len(clouds), count), np.inf)

@@ -25,6 +25,7 @@ from ocp.flights.burns import Burns
 from ocp.flights.grid import Boxes
 from ocp.flights.model import ModelFlight
 from ocp.ladder.moves import Moves
+from ocp.planner.held import Held, holding, variables_to_hold
 from ocp.planner.model import Model
 from ocp.planner.resuming import burns_for, groups_of, on_best_model, slots_of, task_for
 from ocp.planner.solve import working
@@ -36,11 +37,12 @@ from ocp.statement.problem import Statement, task_of
 from ocp.statement.task import Task
 from ocp.tuning import TUNING
 
-_TABLES = ("start", "target", "deputies", "window", "constraints", "cost", "drag", "parameters")
+_TABLES = ("start", "target", "deputies", "window", "constraints", "chief_burns", "cost", "drag", "parameters")
 _STEP = 1e-5  # Of the number
 # By unit, the least step that stands well clear of rounding
 _LEAST_STEPS = {"_km_s": 1e-9, "_mm_s": 1e-3, "_m_s": 1e-6, "_km": 1e-6, "_m": 1e-3, "_s": 1e-3, "_deg": 1e-6}
 _AT_EDGE_RAD = 1e-3
+_AT_AN_END = 1e-3  # Of a free time's range
 _PRECISE = {"tol": 1e-6, "constr_viol_tol": 1e-6, "acceptable_tol": 1e-3}
 
 
@@ -69,6 +71,12 @@ def _solved_again(task: Task, burns: Burns) -> Answer:
     raise NoPlanError("there are no sensitivities: IPOPT does not converge from this plan")
 
 
+def _moments_to_hold(task: Task) -> list[Held]:
+    """A burn often fires at a free time itself. That is a corner, at which IPOPT does not converge."""
+    model = Model(task, TUNING)
+    return variables_to_hold(model) if model.is_on_fuel else []
+
+
 class _Optimum:
     """One group's burns and multipliers, from IPOPT."""
 
@@ -76,12 +84,26 @@ class _Optimum:
         self._plan, self._group = plan, group
         task = task_for(plan, whole, group)
         self._flown = burns = burns_for(plan, task)
-        answer = _solved_again(on_best_model(task, burns), burns)
+        self._held = _moments_to_hold(task)
+        answer = _solved_again(self._with_moments_held(on_best_model(task, burns)), burns)
         self._linear = linear = answer.point.linear
         multipliers, weights = answer.multipliers[: len(linear.rows)], answer.cost_weights
         self._multipliers = multipliers * (linear.equal | (multipliers > linear.rows.values / linear.speed))
         self._weights, self.cost = weights, linear.values.cost
         self._total = weights.sum() if task.worst else 1.0
+
+    def _with_moments_held(self, task: Task) -> Task:
+        """The task with the plan's free times as numbers. One at an end of its range goes with that end."""
+        choice = {}
+        for old, new in zip(self._held, _moments_to_hold(task) if self._held else ()):
+            value = self._flown.free[old.member, old.name]
+            near = _AT_AN_END * (old.upper - old.lower)
+            if value < old.lower + near:
+                value += new.lower - old.lower
+            elif value > old.upper - near:
+                value += new.upper - old.upper
+            choice[old.member, old.name] = value
+        return holding(task, choice) if choice else task
 
     def _moved(self, task: Task) -> Burns:
         """The burns, of which those at the edge of where they may be go with that edge."""
@@ -101,7 +123,8 @@ class _Optimum:
         """For a task that differs a little from the one that was solved, in the cost's unit."""
         old, task = self._linear, task_for(self._plan, whole, self._group)
         flown = self._flown if task.at_last_burn else replace(self._flown, end=task.reference.last)
-        task = Model(on_best_model(task, replace(flown, anomalies=np.minimum(flown.anomalies, flown.end))), TUNING).task
+        task = on_best_model(task, replace(flown, anomalies=np.minimum(flown.anomalies, flown.end)))
+        task = Model(self._with_moments_held(task), TUNING).task
         burns, auxiliary = self._moved(task), dict(zip(old.unknowns.keys, old.unknowns.values))
         values = Values(ModelFlight(task, burns), smoothing=old.values.smoothing, auxiliary=auxiliary)
         if len(values.families) != len(old.values.families):
