@@ -9,12 +9,13 @@ from collections.abc import Callable
 def main() -> None:
     """One BLAS thread, as in the ocp command: the matrices are tiny."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from benchmarks import campaign, constrained, large, missions, proofs, scaling, sky, speed
+    from benchmarks import campaign, constrained, large, long_missions, missions, proofs, scaling, sky, speed
 
     suites: dict[str, Callable[[], str]] = {
         "speed": speed.run,
         "scaling": scaling.run,
         "large": large.run,
+        "long": long_missions.run,
         "campaign": campaign.run,
         "constrained": constrained.run,
         "missions": missions.run_campaign,

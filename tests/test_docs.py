@@ -70,10 +70,12 @@ def test_the_stated_limits_are_the_enforced_ones():
         limits.NESTING,
         limits.BURNS,
         limits.ORBITS,
+        limits.SAFE_ORBITS,
         limits.ORBITS_BETWEEN_EPOCHS,
         limits.DEPUTIES,
         limits.COUPLED_DEPUTIES,
         limits.LIST_LENGTH,
+        limits.NUMBERS_IN_A_LIST,
     ]
     assert numbers == [
         limits.FILE_BYTES // 10**6,

@@ -9,7 +9,7 @@ from PIL import Image
 
 from ocp.errors import InputError
 from ocp.files.writing import replacing, write_text
-from problems.reproduce import counts, motion, reconfigurations, tables
+from problems.reproduce import counts, missions, motion, reconfigurations, tables
 
 _INTRODUCTION = """# Results
 
@@ -36,6 +36,7 @@ def main(arguments: list[str] | None = None) -> int:
         "Figures 2-9": motion.section,
         "Figures 10-15": reconfigurations.section,
         "burn counts and literature cases": counts.section,
+        "missions": missions.section,
     }
     sections = [_INTRODUCTION]
     try:

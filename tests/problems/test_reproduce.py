@@ -11,3 +11,4 @@ def test_the_results_are_rewritten_whole(tmp_path):
     assert written == {"README.md", *re.findall(r"\]\((\S+)\)", page)}
     assert {f"figure_{number:02}.png" for number in range(2, 16)} <= written
     assert page.count("no: printed row misses") == 9
+    assert page.count("| solved |") == 4

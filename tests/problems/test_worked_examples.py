@@ -132,3 +132,11 @@ def test_the_sun_line(script):
 def test_the_real_scenarios(name):
     plan = ocp.example(name).solve()
     assert (plan.status, plan.gap) == ("solved", pytest.approx(0, abs=0.01))
+
+
+@pytest.mark.parametrize("name", ["inspection_tour", "periodic_hover", "chief_reboost"])
+def test_a_mission_writes_its_plot(name, script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plan, free = script(name)
+    assert plan.cost >= free.cost and all(margin.margin > -0.002 for margin in plan.margins)
+    assert (tmp_path / "out" / f"{name}.png").read_bytes().startswith(b"\x89PNG")

@@ -79,10 +79,10 @@ def test_an_edit_that_has_no_effect_is_pointed_out(heo_plan, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda plan: plan.update(format=3), "upgrade"),
+        (lambda plan: plan.update(format=4), "upgrade"),
         (lambda plan: plan.pop("scenario"), "scenario: is missing"),
         (lambda plan: plan.update(deputies=[]), "deputies: lists 0"),
-        (lambda plan: plan.update(final_time_s=1e15), "limit of 200"),
+        (lambda plan: plan.update(final_time_s=1e15), "limit of 2,000"),
         (lambda plan: plan["chief"].update(position_m=[0, 0, 0]), "cannot be flown"),
         (lambda plan: plan["deputies"][0]["burns"][0].update(time_s=1e9), r"burns\[1\].time_s: is after"),
         (lambda plan: plan["deputies"][0]["burns"][0].update(time_s=float("nan")), "must be finite"),

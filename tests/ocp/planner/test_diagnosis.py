@@ -34,7 +34,7 @@ def test_a_search_that_fails_names_the_deputy_and_the_moment():
 
 
 def test_our_own_limit_is_named():
-    message = message_of(HOP.replace(constraints=[ocp.MaxBurn(size_m_s=0.0001)]))
+    message = message_of(HOP.replace(constraints=[ocp.MaxBurn(size_m_s=0.00005)]))
     assert "cannot be reached" not in message
     assert f"The limit of {ocp.limits.BURNS} burns" in message
 

@@ -173,7 +173,7 @@ def test_a_fleet_with_spacecraft_of_their_own(tmp_path):
         (lambda: ocp.Spacecraft(mass_kg=1, thrust_n=1), "isp_s: is missing"),
         (lambda: ocp.Environment(gravity_degree=71), "gravity_degree"),
         (lambda: ocp.Environment(atmosphere={"density_kg_m3": 1}), "atmosphere.altitude_km: is missing"),
-        (lambda: low().replace(chief_spacecraft=craft(1)), "only deputies burn"),
+        (lambda: low().replace(chief_spacecraft=craft(1)), "only deputies have thrusters"),
         (lambda: HOP.replace(constraints=[ocp.NoBurn(shadow=True)]), "chief.epoch: is missing"),
     ],
 )
