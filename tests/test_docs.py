@@ -42,6 +42,24 @@ def test_the_examples_run(page, run):
                         write(target, run.out)
 
 
+NEW_PROBLEMS = ROOT / "docs" / "formulating.md"
+RECIPES = re.findall(
+    r"^\| (.+) \| `(.+)` \|$", NEW_PROBLEMS.read_text(encoding="utf-8").partition("```")[0], re.MULTILINE
+)
+
+
+@pytest.mark.parametrize("recipe", [code for _, code in RECIPES], ids=[aim for aim, _ in RECIPES])
+def test_a_recipe_changes_the_plan(recipe):
+    names = {}
+    exec(blocks(NEW_PROBLEMS)[0][1].partition("plan =")[0], names)
+    plan = eval(f"hop.replace({recipe})", names).solve()
+    assert plan.status == "solved" and plan.cost > 1.01 * names["hop"].solve().cost
+
+
+def test_the_recipes_are_found():
+    assert len(RECIPES) == 11
+
+
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "results" / "README.md"], ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     for link in re.findall(r"\]\((\S+?)\)", page.read_text(encoding="utf-8")):
