@@ -17,7 +17,7 @@ from ocp.convex.successive import UNMET, Proposal
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import IMPULSE, SIZE, Rows
 from ocp.flights.burns import Burns
-from ocp.flights.grid import Places, stretches_in
+from ocp.flights.grid import Places
 
 NEGLIGIBLE = 1e-5  # Share. An interior-point solver leaves impulses this small where there should be none.
 _LEAST_TOTAL = 0.01  # Of the typical delta-v. A total under this is itself what the solver leaves.
@@ -89,7 +89,7 @@ class BurnsAnywhere:
         self._impulses = burns
         total = max(burns.greatest_total, _LEAST_TOTAL * linear.speed)
         if linear.planes:  # Over many stretches, the drift of all that is dropped would break a path.
-            total /= stretches_in(linear.task.reference) ** 2
+            total /= linear.task.stretches**2
         return Proposal(outcome, burns.take(burns.sizes > NEGLIGIBLE * total), None)
 
     def _primal_step(self, linear: Linearisation, damping: float, curvature: Rows | None) -> tuple[Outcome, Burns]:

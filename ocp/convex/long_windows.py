@@ -1,4 +1,4 @@
-"""What keeps steps steady on paths in a long window, where drift can carry a deputy far in one of them."""
+"""What keeps steps steady on paths that confine a deputy for long, where one step can cause a vast drift."""
 
 import math
 
@@ -8,7 +8,7 @@ from models.formula import Array
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.rows import Rows
 from ocp.evaluation.sparse import NO_ENTRIES
-from ocp.flights.grid import even_anomalies, is_long, stretches_in
+from ocp.flights.grid import even_anomalies
 
 _TETHER = 0.03  # Share of the delta-v. Half of it is the price of moving a whole path by its own extent.
 _TETHERS_PER_ORBIT = 0.73  # In step with no whole number of orbits
@@ -26,7 +26,7 @@ def doubts(linear: Linearisation) -> Array:
     its planes more closely than that would spend fuel on their error.
     """
     errors = np.zeros(len(linear.rows))
-    if not is_long(linear.task.reference):
+    if linear.task.stretches == 1:
         return errors
     planes = slice(linear.first_plane, None)
     factors = linear.scaling.factors[planes]
@@ -42,7 +42,7 @@ def tether_rows(linear: Linearisation) -> Rows:
     it kilometres past the opposite limit, and the next step would swing it back.
     """
     reference = linear.task.reference
-    strength = _TETHER * (1 - 1 / stretches_in(reference))
+    strength = _TETHER * (1 - 1 / linear.task.stretches)
     if not strength or not linear.inputs:
         return Rows.empty()
     ranges = [

@@ -6,9 +6,9 @@ that would remove it, so a user's function in any unit looks the same to the sol
 The equalities A x = b of one part are also whitened, by (A A')^(-1/2). Otherwise two that are nearly parallel could
 both be nearly met while their difference, which is costly to change, is not.
 
-In a window of many stretches, the least early burn could move a late node, by its drift. But it would break the path
-everywhere else, so each stretch must be mended by burns of its own. A path's reach is then that within one stretch,
-divided among all of them.
+Where paths confine a deputy for many stretches, the least early burn could move a late node, by its drift. But it would
+break the path everywhere else, so each stretch must be mended by burns of its own. A path's reach is then that within
+one stretch, divided among all of them.
 """
 
 import math
@@ -22,7 +22,6 @@ from ocp.evaluation.part_slopes import PartSlopes
 from ocp.evaluation.rows import ANOMALY, PER_BURN, Rows, unmet_by
 from ocp.evaluation.sparse import Sparse
 from ocp.evaluation.unknowns import Layout
-from ocp.flights.grid import is_long, stretches_in
 
 _SMALLEST_MOTION_M = 0.01  # Times the mean motion, this stands for the delta-v of a plan that has next to none.
 _LARGEST_ANGLE_RAD = 1.0  # Moving a burn by about this changes its effect entirely.
@@ -129,7 +128,7 @@ class Scaler:
         if not speed:  # With no delta-v yet, the worst violation says how much will be needed.
             speed = float((unmet_by(rows.values, equal) * factors).max(initial=0))
         speed = max(speed, self.least_speed)
-        if is_long(self._layout.values.task.reference):
+        if self._layout.values.task.stretches > 1:
             worst = (-rows.values * factors)[first_plane:].max(initial=0) / speed
             factors[first_plane:] /= max(1.0, worst / _MOST_SHORTFALL)
 
@@ -140,10 +139,9 @@ class Scaler:
 
     def _in_one_stretch(self, reach: Array, on_paths: Array) -> Array:
         """The reach of paths' rows, from that over the whole window."""
-        reference = self._layout.values.task.reference
-        stretches = stretches_in(reference)
-        without_drift = np.minimum(reach, on_paths @ (1 / reference.mean_motion, 1.0))
-        return np.maximum(reach / stretches, without_drift) / stretches
+        task = self._layout.values.task
+        without_drift = np.minimum(reach, on_paths @ (1 / task.reference.mean_motion, 1.0))
+        return np.maximum(reach / task.stretches, without_drift) / task.stretches
 
     def _with_unknowns(self, by_burns: Array, rows: Rows, costs: Rows) -> tuple[Array, Array]:
         """The change of each unknown that acts like 1 m/s; and the reach of the rows and costs, with such changes."""

@@ -16,6 +16,7 @@ from ocp.statement.task import Task
 from ocp.tuning import Tuning
 
 _FIRST_STRIDE = 0.25  # Of the burns beyond the few: how many are first merged away at once
+_SLOW_STRETCHES = 5.0  # On paths through more, a descent takes over half a second.
 _LEAST_SLOW_STRIDE = 0.15  # Of the burns: fewer are not worth a slow descent
 
 
@@ -30,7 +31,9 @@ def pruned(candidate: Candidate, search: Search, has_count: bool) -> Candidate:
 def _is_slow(candidate: Candidate, search: Search) -> bool:
     """Whether a descent takes too long for burns to be tried one by one."""
     count = candidate.burns.greatest_count
-    return count > search.tuning.long_train or (search.has_long_paths and count > search.tuning.most_climbed)
+    return count > search.tuning.long_train or (
+        candidate.task.stretches > _SLOW_STRETCHES and count > search.tuning.most_climbed
+    )
 
 
 def _descended(seed: Burns, above: Candidate, search: Search, allowed: float) -> Candidate | None:

@@ -14,7 +14,6 @@ from ocp.convex.survey import Survey
 from ocp.evaluation.inspection import linearised
 from ocp.evaluation.recognition import Fuel, any_trace, is_sum_of_sizes
 from ocp.flights.burns import Burns
-from ocp.flights.grid import is_long
 from ocp.ladder.moves import Moves
 from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged, thinned, with_the_drift_of
 from ocp.ladder.screens import Screens
@@ -183,10 +182,10 @@ class Search:
                     shape = finer
                     yield shape
 
-    @cached
+    @property
     def has_long_paths(self) -> bool:
-        """Whether paths hold in a long window."""
-        return self.moves.has_paths and is_long(self.moves.task.reference)
+        """Whether paths confine the deputies in a long window."""
+        return self.moves.task.stretches > 1
 
     def in_place_of(self, more: Burns, fewer: Burns) -> Burns:
         """A seed with fewer burns. On long paths it keeps the drift, or the deputy would be carried far from them."""

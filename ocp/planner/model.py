@@ -10,12 +10,12 @@ from dataclasses import replace
 
 from models.formula import cached
 from models.truth.refusals import FlightError
-from ocp.convex.relaxation import Relaxation
+from ocp.convex.relaxation import Relaxation, parts_of
 from ocp.convex.thrust import within_thrust
 from ocp.evaluation.recognition import fuel_of, is_sum_of_sizes, rules_of
 from ocp.flights.burns import Burns
 from ocp.flights.extremes import missing_altitude_limit
-from ocp.flights.grid import is_long
+from ocp.flights.grid import is_long, stretches_in
 from ocp.flights.truth import TruthFlight
 from ocp.ladder.ladder import Ladder
 from ocp.ladder.search import Search
@@ -50,6 +50,9 @@ class Model:
         self.is_on_fuel = is_sum_of_sizes(self.fuel)
         self.task = replace(stated, members=tuple(members), by_components=self.fuel == "components")
         self.unlimited = Relaxation(self.task, tuning)  # Without the limit of a thruster
+        if is_long(stated.reference) and any(map(self.unlimited.has_paths, parts_of(self.unlimited.convex))):
+            self.task = replace(self.task, stretches=stretches_in(stated.reference))
+            self.unlimited = Relaxation(self.task, tuning)
         self._provers: dict[bool, Prover] = {}
 
     @classmethod
@@ -59,7 +62,7 @@ class Model:
             return cls(task, tuning)
         model = cls(with_coasting_drift(task), tuning)
         # Over a long window, a coasting deputy drifts to where the forces differ from those on its path.
-        if is_long(task.reference) and model.search.has_long_paths and model.relaxation.convex_optimum.is_in_reach:
+        if model.task.stretches > 1 and model.relaxation.convex_optimum.is_in_reach:
             with suppress(FlightError):
                 physical = model.stated.with_physical_burns()
                 return cls(TruthFlight(physical, model.relaxation.convex_optimum.burns).learnt(), tuning)

@@ -57,6 +57,7 @@ class Task:
     flown_chief: Flight | None = None  # If given, the chief's ECI state is read from it, and not from mean elements.
     # In a long window: the time by which the flown chief is ahead of the model's, at some anomalies of the model's
     chief_lead: Callable[[Array], Array] | None = None
+    stretches: float = 1.0  # Of a long window, if convex paths confine the deputies: each then needs burns of its own
     goal: Goal | None = None
     may_lap: bool = False  # Whether a deputy may gain or lose whole turns on the chief, as in a large transfer
 
