@@ -24,6 +24,7 @@ from ocp.evaluation.trace import Trace
 from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns
 from ocp.flights.model import ModelFlight
+from ocp.progress import doing
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 from ocp.tuning import Tuning
@@ -120,7 +121,8 @@ class Relaxation:
         if flown is None or flown.linear.shortfalls.inequalities < self.tuning.grid_gap:
             return found
         freedom = BurnsAnywhere(flown.linear, self.tuning.route_grid_gap)
-        steps = list(successive(flown.linear, freedom, "convex", self.tuning.route_precision, self.tuning))
+        with doing("the any-count optimum"):
+            steps = list(successive(flown.linear, freedom, "convex", self.tuning.route_precision, self.tuning))
         if not steps:
             return found
         last = steps[-1].noted("relaxation")

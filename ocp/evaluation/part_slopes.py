@@ -78,6 +78,11 @@ class PartSlopes:
         """Rows from their values and their derivatives by this part's x."""
         return Rows.of(values, matrix, self.members, self.cuts)
 
+    @cached
+    def required_rows(self) -> Rows:
+        """Those that the solvers impose."""
+        return self.output_rows(self.values.trace.required)
+
     def output_rows(self, outputs: slice) -> Rows:
         """Some of the outputs, as rows."""
         values = self.values.outputs[outputs]

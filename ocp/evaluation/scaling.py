@@ -49,7 +49,7 @@ class Mixing(NamedTuple):
         """A part's required rows, mixed."""
         required = slopes.values.trace.required
         if self.matrix is None:
-            return slopes.output_rows(required).scaled(self.diagonal)
+            return slopes.required_rows.scaled(self.diagonal)
         return slopes.rows(self.matrix @ slopes.values.outputs[required], self.matrix @ slopes.outputs[required])
 
 
@@ -89,7 +89,7 @@ class Scaler:
         trace = slopes.values.trace
         if not len(trace.required_equal):
             return Mixing(np.zeros(0))
-        reach = self.reach(slopes.output_rows(trace.required))
+        reach = self.reach(slopes.required_rows)
         factors = 1 / np.where(reach > 0, reach, 1)
         if not len(slopes.cuts):
             return Mixing(factors)
@@ -115,7 +115,8 @@ class Scaler:
         count = len(rows)
         first_plane = count - len(on_paths)
         by_burns = self.reach(rows)
-        by_burns[first_plane:] = self._in_one_stretch(by_burns[first_plane:], on_paths)
+        if len(on_paths):
+            by_burns[first_plane:] = self._in_one_stretch(by_burns[first_plane:], on_paths)
         if len(costs):
             by_burns = np.concatenate((by_burns, self.reach(costs)))
         variables, reach = self._with_unknowns(by_burns, rows, costs)

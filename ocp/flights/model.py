@@ -183,6 +183,8 @@ class ModelFlight:
         """The arc behind each reading, with what further forces have added to it by then."""
         if kind == "goal" and self.task.goal:
             return np.tile(self.task.goal.arc, (len(members), 1))
+        if all(member.drift is None for member in self.task.members):
+            return self.arcs[coasts]
         return self.arcs[coasts] + self._drifts(members, anomalies)
 
     def read(self, kind: Kind, members: Array, cuts: Array, anomalies: Array) -> Array:

@@ -21,6 +21,7 @@ from ocp.flights.grid import Boxes, Places
 from ocp.flights.model import ModelFlight
 from ocp.ladder.fitting import fitted
 from ocp.ladder.reshaping import merged
+from ocp.progress import doing
 from ocp.statement.task import Task
 from ocp.tuning import Tuning
 
@@ -87,7 +88,8 @@ class Moves:
         if every_side:
             starts += [detour for start in starts for detour in self._detours(start)]
         runs = (descent(start, source, precision or tuning.precision, tuning, held) for start in starts)
-        found = race(runs, tuning.heats, tuning, enough, to_beat)
+        with doing(f"descending {len(starts[0].burns)} burns"):
+            found = race(runs, tuning.heats, tuning, enough, to_beat)
         for candidate in found:
             candidate.noted("descent")
         if not found:

@@ -13,6 +13,7 @@ from models.formula import Array
 from models.frames import rtn_axes
 from models.lambert import lambert
 from models.vectors import Equinoctial
+from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns, lengths
 from ocp.flights.grid import Boxes
 from ocp.progress import checkpoint
@@ -29,6 +30,7 @@ _NARROWINGS = 7
 _AROUND = np.array([(early, late) for early in np.linspace(-1, 1, 5) for late in np.linspace(-1, 1, 5)])
 _SAME_VALLEY_CELLS = 1.5
 _FAR_SHARE = 0.1  # Of the chief's semi-major axis. At such a distance, the linear tables err by as much.
+_NEAR_SHARE = 0.003  # Of it: elements that differ by less are near, however eccentric the orbit.
 
 
 class _Arcs(NamedTuple):
@@ -61,8 +63,14 @@ def _states(task: Task, arc: Array, times: Array) -> Array:
     return reference.state_of(reference.element_set.to_equinoctial(elements, reference.body))
 
 
-def is_large_transfer(task: Task) -> bool:
-    """Whether one deputy starts so far from its target's orbit that the linear tables cannot show the way."""
+def is_large_transfer(task: Task, coasting: Values) -> bool:
+    """Whether one deputy starts so far from its target's orbit that the linear tables cannot show the way.
+
+    `coasting` holds the values that the tables are about, whose miss usually settles it at once.
+    """
+    misses_m = [math.hypot(*values.rows) for values in coasting.parts if values.part.role == "target"]
+    if misses_m and max(misses_m) < _NEAR_SHARE * task.reference.chief.a:
+        return False
     goal = target_arc(task, 0) if len(task.members) == 1 else None
     if goal is None:
         return False

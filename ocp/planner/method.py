@@ -71,7 +71,7 @@ def _search(model: Model, request: Request, incumbent: Incumbent) -> Model:
     incumbent.offer(coasting(model, request))
     if is_unbeatable(incumbent.result, model):
         return model
-    is_large = is_large_transfer(model.task)
+    is_large = is_large_transfer(model.task, model.unlimited.on_tables.linear.values)
     conflict = None if incumbent.is_feasible or is_large else conflict_in(model, request.count)
     if conflict is not None:
         raise conflict

@@ -57,8 +57,6 @@ def _row_tolerances(current: Inspection, linear: Linearisation) -> Array:
 def _aims(current: Inspection, linear: Linearisation) -> Array:
     """The value to reach in each row. A limit on the burns alone aims just inside, so that it holds exactly."""
     values = linear.rows.values
-    if linear.equal.all():
-        return np.zeros(len(values))
     tolerances = _row_tolerances(current, linear)
     for_burns = np.where(values < _BARELY_INSIDE * tolerances, tolerances, 0)
     for_states = np.where(values > -_LEFT_ALONE * tolerances, np.minimum(values, 0), 0)
@@ -123,18 +121,22 @@ def _direct_changes(linear: Linearisation, change: Array, of_sizes: Array) -> Ar
 def _effect(linear: Linearisation, rows: Rows, change: Array) -> Array:
     """What a change of the variables does to some rows."""
     of_burns = change[: SIZE * len(linear.burns)].reshape(-1, SIZE)
-    of_constants = (linear.values.flight.model.burn_slopes @ of_burns[..., None])[..., 0]
     of_sizes = (linear.directions() * of_burns[:, IMPULSE]).sum(axis=1)
     directly = rows.direct.times(_direct_changes(linear, change, of_sizes), len(rows))
+    if not len(rows.rows):
+        return directly
+    of_constants = (linear.values.flight.model.burn_slopes @ of_burns[..., None])[..., 0]
     return directly + rows.changes(linear.burns, of_constants)
 
 
 def _reach(linear: Linearisation, rows: Rows, scales: Array) -> Array:
     """About the most that a unit of any one variable changes each row. It is zero for a row that none changes."""
     of_burns = scales[: SIZE * len(linear.burns)].reshape(-1, SIZE)
+    directly = rows.direct.largest(_direct_changes(linear, scales, of_burns[:, IMPULSE].max(axis=1)), len(rows))
+    if not len(rows.rows):
+        return directly
     squares = ((linear.values.flight.model.burn_slopes * of_burns[:, None]) ** 2).sum(axis=2)
     terms = (rows.slopes**2 * rows.up_to_cuts(linear.burns, squares)).sum(axis=1)
-    directly = rows.direct.largest(_direct_changes(linear, scales, of_burns[:, IMPULSE].max(axis=1)), len(rows))
     return np.maximum(directly, np.sqrt(np.bincount(rows.rows, terms, len(rows)).clip(0)))
 
 
@@ -146,8 +148,11 @@ def least_change(current: Inspection, linear: Linearisation, jacobian: Array) ->
     slopes = jacobian * (scales / linear.speed)
     can_change = slopes.any(axis=1)
 
-    unequal = linear.rows.with_values(linear.rows.values - _aims(current, linear)).take(~linear.equal)
-    limits = Rows.stacked([unequal.scaled(np.full(len(unequal), 1 / linear.speed)), _bounds(linear, behind, ahead)])
+    limits = _bounds(linear, behind, ahead)
+    unequal = np.flatnonzero(~linear.equal)
+    if len(unequal):
+        aimed = linear.rows.with_values(linear.rows.values - _aims(current, linear)).take(~linear.equal)
+        limits = Rows.stacked([aimed.scaled(np.full(len(unequal), 1 / linear.speed)), limits])
     margins = limits.values + _effect(linear, limits, fixed_moves)
     reach = _reach(linear, limits, scales)
 
@@ -168,7 +173,7 @@ def least_change(current: Inspection, linear: Linearisation, jacobian: Array) ->
             linear, targets, slopes, limits.with_values(margins).take(in_play), scales
         )
     multipliers[np.flatnonzero(linear.equal)[can_change]] = of_equalities
-    multipliers[~linear.equal] = of_limits[: len(unequal)]
+    multipliers[unequal] = of_limits[: len(unequal)]
     return Change(fixed_moves + violation * scales * step, multipliers)
 
 
