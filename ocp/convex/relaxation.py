@@ -111,6 +111,14 @@ class Relaxation:
         error = np.maximum(np.linalg.norm(misses), abs(cost_of_misses))
         return bool(error < self.tuning.linear_error * max(found.burns.greatest_total, tables.speed))
 
+    @property
+    def is_nearly_convex(self) -> bool:
+        """Whether a local optimum of the convex requirements is taken for the global one.
+
+        Long paths keep the deputies near, however far the tables' optimum strays.
+        """
+        return self.task.stretches > 1 or self.is_linear
+
     @cached
     def convex_optimum(self) -> Optimum:
         """The optimum of all convex requirements. It is global wherever the motion `is_linear`."""

@@ -33,7 +33,7 @@ def routes_of(relaxation: Relaxation, survey: Survey) -> list[Candidate]:
 def _convex_optimum_serves(relaxation: Relaxation) -> bool:
     """Whether it meets the other requirements too, so that it is the one route."""
     task = relaxation.task
-    if not relaxation.is_linear or (task.worst and len(task.members) > 1):
+    if not relaxation.is_nearly_convex or (task.worst and len(task.members) > 1):
         return False
     if parts_of(task) == parts_of(relaxation.convex):
         return True

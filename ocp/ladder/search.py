@@ -95,8 +95,7 @@ class Search:
     @cached
     def least_cost(self) -> float:
         """A cost that no count is expected to beat. Minus infinity if none is known."""
-        # On long paths, the tables' optimum strays far from the routes, so its error says nothing of theirs.
-        ideal = self.ideal if self.is_on_fuel and (self.has_long_paths or self.relaxation.is_linear) else None
+        ideal = self.ideal if self.is_on_fuel and self.relaxation.is_nearly_convex else None
         if ideal is None:
             return -math.inf
         fuel = ideal.estimate if ideal.inspection is None else ideal.cost

@@ -86,7 +86,10 @@ class Result:
 
     def confirms_the_model(self, tuning: Tuning) -> bool:
         """Whether the flight agrees so well with the prediction that a better model would find nothing better."""
-        if not self.is_feasible or self.model_error.size > tuning.model_error:
+        if not self.is_feasible:
+            return False
+        # Along long paths, the miss at the end is one of many rows, and only the cost tells of them all.
+        if self.predicted.task.stretches == 1 and self.model_error.size > tuning.model_error:
             return False
         if self.judged is self.predicted:
             return self.model_error.cost <= tuning.cost_error
