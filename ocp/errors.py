@@ -58,4 +58,6 @@ def within(table: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
+        if table == "constraints" and error.key == "chief.epoch":  # A constraint needs it, but it is not theirs.
+            raise
         raise InputError(f"{table}.{error.key}" if error.key else table, error.reason) from None

@@ -14,6 +14,7 @@ BURNS = 1000
 ORBITS = 2000
 SAFE_ORBITS = 200  # After a failed burn
 ORBITS_BETWEEN_EPOCHS = 1000
+CHIEF_SPEED_SHARE = 0.03  # Of 1 - e times its speed at perigee: the chief's burns in all
 DEPUTIES = 500
 COUPLED_DEPUTIES = 24
 LIST_LENGTH = 200

@@ -90,6 +90,7 @@ def test_the_stated_limits_are_the_enforced_ones():
         limits.ORBITS,
         limits.SAFE_ORBITS,
         limits.ORBITS_BETWEEN_EPOCHS,
+        round(100 * limits.CHIEF_SPEED_SHARE),
         limits.DEPUTIES,
         limits.COUPLED_DEPUTIES,
         limits.LIST_LENGTH,

@@ -32,6 +32,7 @@ _PLACES_LIKE_A_BURN = 16  # Scanning a path at so many places of the grid takes 
 _QUICK_PRICES = (10.0, 20.0, 30.0, 30.0)
 _QUICK_PRICES_ON_PATHS = (*_QUICK_PRICES, 30.0, 30.0)
 _THOROUGH_PRICES = (*np.geomspace(30, 3000, 10), 3000.0, 3000.0, 3000.0, 3000.0)
+_QUICK_SETS = 60
 _ONE_STEP_PRICE = 300.0
 
 
@@ -65,6 +66,11 @@ class Screen:
             others = np.array([np.delete(best, burn) for burn in range(len(best))])
             found += self._local_optima(weights, self._with_a_burn_more(others))
         return _distinct_best(found, _SURVIVORS, _SAME_OPTIMUM)
+
+    def least_cost(self, count: int) -> float:
+        """About what so many burns cost, with a price for any miss, from a few random sets."""
+        starts = np.random.default_rng(count).choice(self._positions, (_QUICK_SETS, count))
+        return float(self._local_optima(np.ones(count), starts).costs.min()) * self.cost_unit
 
     def _local_optima(self, weights: Array, starts: Array) -> Sets:
         tables = self._tables

@@ -14,6 +14,7 @@ import numpy as np
 
 from models.formula import Array
 from ocp import history
+from ocp.convex.candidate import raised_by
 from ocp.convex.clarabel_program import ConeError
 from ocp.convex.relaxation import Relaxation
 from ocp.convex.tables import Tables, optimum
@@ -24,7 +25,9 @@ from ocp.evaluation.recognition import any_trace
 from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns, Free
 from ocp.flights.model import ModelFlight
+from ocp.ladder.grid_tables import GridTables
 from ocp.ladder.reshaping import merged
+from ocp.ladder.screening import Screen
 from ocp.planner.model import Model
 from ocp.progress import checkpoint, doing
 from ocp.statement.protocols import Part
@@ -49,6 +52,13 @@ class Held(NamedTuple):
     lower: float
     upper: float
     sets_a_moment: bool
+
+
+class Choice(NamedTuple):
+    """Values of the held variables, and the merit by which they were chosen."""
+
+    values: Free
+    merit: float
 
 
 def _is_whole_cost(task: Task, member: int, name: str) -> bool:
@@ -138,10 +148,15 @@ def holding(task: Task, choice: Free) -> Task:
 
 
 class _Merit:
-    """From a point of the unit cube, which spans the variables' ranges, to the cost of its any-count optimum."""
+    """From a point of the unit cube, which spans the variables' ranges, to the cost of its any-count optimum.
 
-    def __init__(self, model: Model, variables: list[Held]) -> None:
+    A `wary` merit also counts against that optimum what it ignores: the `count` of burns, and any further paths.
+    """
+
+    def __init__(self, model: Model, variables: list[Held], count: int | None, wary: bool) -> None:
         self._model = model
+        self._count = count
+        self._wary = wary
         self._variables = variables
         self._lower, self._upper = np.array([(each.lower, each.upper) for each in variables]).T
         relaxation = model.unlimited
@@ -184,7 +199,9 @@ class _Merit:
             over_budget = fuel * (1 + self._model.tuning.budget_spare) / self._budget - 1
             if unmet > 0 or over_budget > 0:
                 return _UNMET * (1 + max(unmet, over_budget))
-            return fuel if self._model.is_on_fuel else self._true_cost(replace(burns, free={**burns.free, **choice}))
+            if not self._model.is_on_fuel:
+                return self._true_cost(replace(burns, free={**burns.free, **choice}))
+            return self._with_what_is_ignored(burns, fuel, choice) if self._wary else fuel
         except (InputError, ConeError):  # Such as a moment before the window
             return math.inf
 
@@ -199,6 +216,18 @@ class _Merit:
             found = optimum(linear, math.inf)
         unmet = 0.0 if found.is_in_reach else found.primer.outcome.unmet
         return found.burns, found.burns.fuel(task.by_components), unmet
+
+    def _with_what_is_ignored(self, burns: Burns, fuel: float, choice: Free) -> float:
+        """The fuel of one deputy's few burns, if the count is low; and a penalty if the optimum breaks a path."""
+        model = self._model
+        is_screened = len(model.task.members) == 1 and not self.with_paths
+        if is_screened and self._count is not None and self._count <= model.tuning.most_screened:
+            tables = Tables(holding(self._task, choice))
+            boxes = tables.linearised(burns.end, {}).boxes
+            screen = Screen(GridTables(tables, boxes, {}, [], moving_end=False, limits=None), squares=False)
+            fuel = max(fuel, screen.least_cost(self._count))
+        scans = Values(ModelFlight(holding(model.unlimited.task, choice), burns), rough=True).scans.values()
+        return raised_by(model.tuning.broken_path, fuel) if any((scan.least < 0).any() for scan in scans) else fuel
 
     def _true_cost(self, burns: Burns) -> float:
         task = self._model.task.keeping(lambda *_: False)
@@ -215,10 +244,10 @@ def _descended(merit: _Merit, simplex: Array, evaluations: int) -> tuple[float, 
     return found.fun, found.final_simplex[0]
 
 
-def best_choices(model: Model, variables: list[Held]) -> list[Free]:
-    """Values of the variables at the bottoms of the best few valleys, cheapest first."""
+def best_choices(model: Model, variables: list[Held], burns: int | None, wary: bool) -> list[Choice]:
+    """The bottoms of the best few valleys, cheapest first. See `_Merit` for the count of `burns`, and `wary`."""
     tuning = model.tuning
-    merit = _Merit(model, variables)
+    merit = _Merit(model, variables, burns, wary)
     count = len(variables)
     work = tuning.held_work_on_paths if merit.with_paths else tuning.held_work
     window_rad = model.task.reference.last - model.task.reference.first
@@ -240,10 +269,12 @@ def best_choices(model: Model, variables: list[Held]) -> list[Free]:
             runs = [_descended(merit, simplex, evaluations * count) for _, simplex in runs[:survivors]]
             runs.sort(key=lambda run: run[0])
 
-    choices: list[Array] = []
-    for value, simplex in runs:
+    points: list[Array] = []
+    choices = []
+    for value, (point, *_) in runs:
         is_promising = value <= runs[0][0] + tuning.rival_choice * abs(runs[0][0]) and value < _UNMET
-        if is_promising and all(np.abs(simplex[0] - other).max() > _SAME_CHOICE for other in choices):
+        if is_promising and all(np.abs(point - other).max() > _SAME_CHOICE for other in points):
             history.note("relaxation", "held variables", None, value, None)
-            choices.append(simplex[0])
-    return [merit.choice(point) for point in choices]
+            points.append(point)
+            choices.append(Choice(merit.choice(point), value))
+    return choices

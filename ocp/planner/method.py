@@ -27,7 +27,7 @@ from ocp.planner.conflicts import conflict_in
 from ocp.planner.failure import missed, not_found
 from ocp.planner.finishing import Result, finished
 from ocp.planner.first_tries import coasting, guessed, is_unbeatable
-from ocp.planner.held import Held, best_choices, holding, variables_to_hold
+from ocp.planner.held import Choice, Held, best_choices, holding, variables_to_hold
 from ocp.planner.incumbent import Incumbent
 from ocp.planner.model import Model, with_coasting_drift
 from ocp.planner.own_shadows import with_own_shadows
@@ -79,9 +79,9 @@ def _search(model: Model, request: Request, incumbent: Incumbent) -> Model:
     guesses = [] if request.guess is None else [request.guess]
     variables = variables_to_hold(model)
     if variables:
-        plans = _with_held_variables(model, variables, request, incumbent)
+        plans, is_settled = _with_held_variables(model, variables, request, incumbent)
         guesses += plans
-        if plans and _is_settled_by_holding(model, request):
+        if is_settled:
             return model
 
     if is_large:
@@ -100,29 +100,51 @@ def _search(model: Model, request: Request, incumbent: Incumbent) -> Model:
     return model
 
 
-def _with_held_variables(model: Model, variables: list[Held], request: Request, incumbent: Incumbent) -> list[Burns]:
-    """The plans for the best few choices of some variables. Each is offered to the incumbent."""
+def _with_held_variables(
+    model: Model, variables: list[Held], request: Request, incumbent: Incumbent
+) -> tuple[list[Burns], bool]:
+    """The burns for the best few choices of some variables, and whether a search with them free could add nothing."""
+    choices = best_choices(model, variables, request.count, wary=False)
+    plans = _plans_for(choices, model, request, incumbent)
+    if not choices:
+        return plans, False
+    enough = raised_by(model.tuning.rival_choice, choices[0].merit) if model.is_on_fuel else -math.inf
+    if request.count is None and _relaxation_is_whole(model):
+        enough = math.inf
+
+    def is_settled() -> bool:
+        best = incumbent.result
+        return best is not None and best.final.burns in plans and best.judged.cost <= enough
+
+    if not is_settled() and model.is_on_fuel and not must_hurry():
+        plans += _plans_for(best_choices(model, variables, request.count, wary=True), model, request, incumbent)
+    return plans, is_settled() and request.guess is None
+
+
+def _plans_for(choices: list[Choice], model: Model, request: Request, incumbent: Incumbent) -> list[Burns]:
+    """The burns for each choice, or its nearest attempt. Those that hold are offered to the incumbent."""
     found = []
-    for choice in best_choices(model, variables):
-        task = holding(model.stated, choice)
+    for choice in choices:
+        task = holding(model.stated, choice.values)
         if all(any_trace(task, index, part).is_constant for index, part in task.parts() if part.role == "cost"):
             task = task.only(*(replace(member, cost=part_of(SumOfNorms(), "cost")) for member in task.members))
         of_this_choice = Incumbent()
         with suppress(NoPlanError):
             _search(Model(task, model.tuning), replace(request, guess=None, prove=False), of_this_choice)
-        result = of_this_choice.result
-        if result is not None and result.is_feasible:
-            result = result.restated(model.task, choice)
-            incumbent.offer(result)
+        if of_this_choice.result is not None:
+            result = of_this_choice.result.restated(model.task, choice.values)
             found.append(result.final.burns)
+            if of_this_choice.is_feasible:
+                incumbent.offer(result)
     return found
 
 
-def _is_settled_by_holding(model: Model, request: Request) -> bool:
-    """Whether the any-count optimum, which chose the held variables, saw the whole problem."""
+def _relaxation_is_whole(model: Model) -> bool:
+    """Whether the any-count optimum, which chose the held variables, saw every requirement."""
+    relaxation = model.unlimited
     imposed = [part for part in parts_of(model.task) if part.role != "cost" and part.imposed]
-    is_whole = all(part in model.unlimited.traces or part.name in model.rule_names for part in imposed)
-    return is_whole and request.count is None and request.guess is None
+    unseen_paths = [part for part in imposed if relaxation.has_paths(part) and not relaxation.traces[part].variables]
+    return not unseen_paths and all(part in relaxation.traces or part.name in model.rule_names for part in imposed)
 
 
 def _cheapest(model: Model, request: Request, guesses: list[Burns], incumbent: Incumbent) -> Result | None:

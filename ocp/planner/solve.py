@@ -13,6 +13,7 @@ import numpy as np
 from models.formula import CASADI_LOCK, Array, cached
 from models.truth.refusals import FlightError
 from ocp import history, limits
+from ocp.convex.clarabel_program import ConeError
 from ocp.convex.primer import Primer
 from ocp.convex.tables import Optimum
 from ocp.deadline import Deadline, OutOfTime, limited_to
@@ -173,7 +174,8 @@ class Solver:
         try:
             self._task.reference.flight  # noqa: B018 (Every plan needs it, and it is kept.)
         except FlightError as error:
-            raise InputError("chief", f"cannot be flown: {error}") from None
+            key = "chief_burns" if self._problem.chief_burns else "chief"
+            raise InputError(key, f"cannot be flown: {error}") from None
 
     def solve(
         self,
@@ -203,6 +205,10 @@ class Solver:
             except OutOfTime:
                 message = f"no plan was found: time ran out at the limit of {limit:g} s, before a plan was finished"
                 raise NoPlanError(message, ("solver.time_limit_s",)) from None
+            except (ConeError, np.linalg.LinAlgError) as error:
+                raise NoPlanError(
+                    f"no plan was found: the linear model breaks down for this problem ({error})"
+                ) from None
             except NoPlanError as error:
                 error.history = rows
                 raise

@@ -24,6 +24,7 @@ from ocp.progress import checkpoint
 from ocp.proof.cells import Cells, Interval
 
 _CONSTANTS = 6
+_BATCH = 10_000  # Points between two looks at the time limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,11 @@ class LinearProblem:
         self._needs = np.broadcast_to(needs / self.speed, (*self._effects.shape[:2], len(self.equal)))
 
     def _influence_at(self, anomalies: Array) -> Array:
-        return self.model.influence(np.zeros(len(anomalies), dtype=int), anomalies).transpose(0, 2, 1)
+        batches = []
+        for batch in np.array_split(anomalies, 1 + len(anomalies) // _BATCH):
+            checkpoint()
+            batches.append(self.model.influence(np.zeros(len(batch), dtype=int), batch))
+        return np.concatenate(batches).transpose(0, 2, 1)
 
     def _effects_on(self, linear: Linearisation) -> Array:
         """The control points of the effects on a linearisation's rows."""

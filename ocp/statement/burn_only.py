@@ -77,6 +77,8 @@ class BurnOnly(Timing):
 
     def _check(self) -> None:
         if self.when is None:
+            if not self._si:
+                raise InputError("times_s", "is missing; give one of times_s, anomalies_deg and when")
             super()._check()
             if not self._si[self._stem]:
                 raise InputError(self._name(self._stem), "needs at least one interval")
@@ -127,7 +129,7 @@ def _compiled(condition: Callable[[State], Expression], reference: Reference) ->
     with tracing(name):
         result = condition(State(deputy[:3], deputy[3:], anomaly, time, lambda: chief, symbols))
 
-    columns = list(margins(name, result, checked=True))
+    columns = list(margins("burn_only.when", result, checked=True))
     values = stack([column for column, _ in columns])
     if any(is_equality for _, is_equality in columns) or not values.numel():
         raise InputError("burn_only.when", f"{name} must return margins, or comparisons with <= or >=")

@@ -95,7 +95,8 @@ class Key:
 
     def _clean_number(self, name: str, value: Any) -> float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputError(name, f"must be a number, not {_shown(value)}{_number_hint(value)}")
+            wanted = 'a number or "free"' if self.may_be_free else "a number"
+            raise InputError(name, f"must be {wanted}, not {_shown(value)}{_number_hint(value)}")
         number: Any = value
         if not abs(number) < limits.MAGNITUDE:
             raise InputError(name, f"must be finite and below {limits.MAGNITUDE:g}, not {_shown(value)}")

@@ -1,6 +1,7 @@
 """The problem that a user states."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal, NamedTuple, Self
@@ -137,6 +138,12 @@ class Statement:
         if len(self.deputies) > 1 and _ends_at_last_burn(self):
             key = "target.at" if self.at == "last_burn" else "cost.kind"
             raise InputError(key, "several deputies must all arrive at the window's end")
+        if any(isinstance(deputy.target, Periodic) for deputy in fleet_of(self)):
+            if _ends_at_last_burn(self):
+                key = "target.at" if self.at == "last_burn" else "cost.kind"
+                raise InputError(key, "a periodic target holds at the window's end, which sets its period")
+            if self.assign and len(self.deputies) > 1:
+                raise InputError("fleet.assign", "a periodic target is a deputy's own start, so no other can take it")
 
     def _check_environment(self) -> None:
         expect("environment", self.environment, Environment | None, "an ocp.Environment")
@@ -214,6 +221,13 @@ def _reference_of(problem: Statement) -> Reference:
     reference = Reference.of(chief, body_of(problem), problem.window, problem.elements == "classical", around)
     for number, burn in enumerate(problem.chief_burns, 1):
         reference.inside(f"chief_burns[{number}].{spelt(burn, 'time')}", burn.time_s, is_time=True)
+    e = reference.chief.e
+    at_perigee_m_s = reference.mean_motion * reference.chief.a * math.sqrt((1 + e) / (1 - e))
+    most_m_s = limits.CHIEF_SPEED_SHARE * (1 - e) * at_perigee_m_s
+    total_m_s = sum(math.hypot(*burn.delta_v_m_s) for burn in burns)
+    if total_m_s > most_m_s:
+        reason = f"add up to {total_m_s:.4g} m/s, above the limit of {most_m_s:.4g} m/s for this orbit"
+        raise InputError("chief_burns", f"{reason}; split the problem at a large burn, with a new chief after it")
     return reference
 
 

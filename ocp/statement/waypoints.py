@@ -192,8 +192,9 @@ def _spans(waypoints: Mapping[str, Waypoint], reference: Reference) -> dict[str,
     for name, waypoint in reversed(free.items()):
         time_s = min(time_s, si(waypoint).get("until", time_s))
         if time_s < earliest[name]:
+            latest = next(other for other in free if earliest[other] > time_s)
             reason = "begins after a later free waypoint's span has ended, and they are met in the order listed"
-            raise InputError(f"{name}.{spelt(waypoint, 'from')}", reason)
+            raise InputError(f"{latest}.{spelt(free[latest], 'from')}", reason)
         spans[name] = earliest[name], time_s
     return dict(reversed(spans.items()))
 
@@ -201,13 +202,13 @@ def _spans(waypoints: Mapping[str, Waypoint], reference: Reference) -> dict[str,
 def check_waypoints(constraints: Iterable[Any], reference: Reference) -> None:
     """Refuse a moment outside the window, spans that are out of order, and a placement that is no orbit."""
     waypoints = _numbered(constraints)
-    for waypoint in waypoints.values():
+    for name, waypoint in waypoints.items():
         for stem in "time", "anomaly", "from":
             if si(waypoint).get(stem) is not None:
-                reference.inside(f"waypoints.{spelt(waypoint, stem)}", si(waypoint)[stem], stem != "anomaly")
+                reference.inside(f"{name}.{spelt(waypoint, stem)}", si(waypoint)[stem], stem != "anomaly")
         if waypoint.placement is not None:
             mean, _ = reference.locate(waypoint.placement, *reference.nominal(si(waypoint).get("time") or 0.0))
-            with within("waypoints"):
+            with within(name):
                 check_orbit(waypoint.placement, mean, reference.body.radius)
     _spans(waypoints, reference)
 

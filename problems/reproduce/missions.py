@@ -24,7 +24,7 @@ def section(folder: Path) -> str:
         figures.append(f"![{name.replace('_', ' ').capitalize()}]({name}.png)")
     return page(
         "## Missions",
-        "Each is a module of `problems`, which says what it asks for.",
+        "Four worked examples in `problems/`. The first line of each module says what it asks for.",
         table(["Module", "Status", "Burns", "Δv [m/s]", "Miss [mm]"], rows),
         " ".join(figures),
     )

@@ -11,7 +11,7 @@ import pytest
 import ocp
 from benchmarks import mission_problems
 from tests import reference
-from tests.scenarios import LEO, assert_arrives, at_rest
+from tests.scenarios import HOP, LEO, assert_arrives, at_rest
 
 ANYWHERE = ocp.RelativeState(position_m="free", velocity_m_s="free")
 TWO_BODY = ocp.Earth(j2=0)
@@ -61,6 +61,20 @@ def test_a_tour_at_free_times_is_met_in_order_and_within_its_spans():
     assert relative_states(plan, times)[:, :3] == pytest.approx(np.array(points), abs=0.01)
     assert plan.cost < 1.02 * 0.270552  # From a search over the times, with a cone program for each
     assert "was searched" in str(plan)
+
+
+TOUR = [ocp.Waypoint(position_m=point, time_s="free") for point in ([-80, 0, 0], [0, 150, 40])]
+
+
+def test_free_times_are_chosen_for_the_count():
+    plan = HOP.replace(constraints=TOUR).solve(3)
+    assert plan.status == "solved" and plan.cost < 1.02 * 1.211  # From a search on Clohessy and Wiltshire's equations
+
+
+def test_two_deputies_do_not_choose_the_same_moment_for_one_point():
+    deputies = [ocp.Deputy(name, at_rest(0, -y, 0), at_rest(0, y, 0)) for name, y in (("a", 300), ("b", 500))]
+    apart = ocp.Problem(LEO, deputies=deputies, constraints=[*TOUR, ocp.MinSeparation(distance_m=10)]).solve()
+    assert apart.status == "solved" and apart.cost < 1.071  # What times that are fixed 300 s apart cost
 
 
 def test_a_formation_on_the_way_costs_the_two_transfers():

@@ -9,6 +9,7 @@ from tests import reference
 from tests.scenarios import HOP, write
 
 SCENARIO = reference.DATA / "format_3" / "missions.toml"
+PERIODIC_PAIR = [ocp.Deputy(name, HOP.start, ocp.Periodic()) for name in "ab"]
 
 
 def free(**span):
@@ -31,6 +32,15 @@ def test_files_of_format_3_open_whole(plan):
     assert (stated.chief_burns, stated.target) == (plan.problem.chief_burns, ocp.Periodic())
     assert set(stated.constraints) == set(plan.problem.constraints)
     assert stated.solve().cost == pytest.approx(plan.cost, rel=0.01)
+
+
+def test_the_largest_burn_of_the_chief_is_followed():
+    assert HOP.replace(chief_burns=[reboost(100, [0, 220, 0])]).solve().cost == pytest.approx(220, rel=0.002)
+
+
+def test_a_missing_epoch_is_the_chiefs():
+    with pytest.raises(ocp.InputError, match=r"^chief\.epoch"):
+        HOP.replace(constraints=[ocp.BurnOnly(when=lambda state: state.sun_direction[0])])
 
 
 def test_the_chiefs_burn_is_exported_and_dispersed(plan, tmp_path):
@@ -58,8 +68,8 @@ def test_a_sweep_and_the_sensitivities_agree_on_the_chiefs_burn(plan, tmp_path):
         (lambda: ocp.Waypoint(time_s=100), "position_m"),
         (lambda: ocp.Waypoint(time_s=100, placement=[1, 2, 3]), "placement"),
         (lambda: ocp.Waypoint(time_s=1, position_m=[0, 0, 0], placement=ocp.Formation(rho_km=1)), "placement"),
-        (lambda: HOP.replace(constraints=[free(from_s=1e5)]), "from_s"),
-        (lambda: HOP.replace(constraints=[free(from_s=3000), free(until_s=2000)]), "from_s"),
+        (lambda: HOP.replace(constraints=[free(), free(from_s=1e5)]), "waypoints[2].from_s"),
+        (lambda: HOP.replace(constraints=[free(from_s=3000), free(until_s=2000)]), "waypoints[1].from_s"),
         (lambda: HOP.replace(constraints=[ocp.Periodic()]), "constraints"),
         (lambda: ocp.BurnOnly(times_s=[]), "times_s"),
         (lambda: ocp.BurnOnly(anomalies_deg=[[30, -30]]), "anomalies_deg"),
@@ -70,7 +80,13 @@ def test_a_sweep_and_the_sensitivities_agree_on_the_chiefs_burn(plan, tmp_path):
         (lambda: reboost(1, [0, 1]), "delta_v_m_s"),
         (lambda: HOP.replace(chief_burns=[reboost(1e5)]), "time_s"),
         (lambda: HOP.replace(chief_burns=[(100, [0, 1, 0])]), "chief_burns"),
-        (lambda: HOP.replace(chief_burns=[reboost(100, [0, -2000, 0])]).solve(), "chief"),
+        (lambda: HOP.replace(chief_burns=[reboost(100, [0, -200, 0])]).solve(), "chief_burns"),
+        (lambda: HOP.replace(chief_burns=[reboost(100, [0, 1000, 0])]), "chief_burns"),
+        (lambda: HOP.replace(target=ocp.Periodic(), at="last_burn"), "target.at"),
+        (lambda: HOP.replace(target=ocp.Periodic(), cost=ocp.LeastTime(budget_m_s=1)), "cost.kind"),
+        (lambda: ocp.Problem(HOP.chief, deputies=PERIODIC_PAIR, assign=True), "fleet.assign"),
+        (lambda: ocp.BurnOnly(), "times_s"),
+        (lambda: HOP.replace(constraints=[ocp.BurnOnly(when=lambda state: None)]), "burn_only.when"),
         (lambda: HOP.replace(window=ocp.Window(orbits=2001)), "orbits"),
         (lambda: HOP.replace(impulses=1001), "count"),
     ],
