@@ -14,6 +14,7 @@ from ocp.statement.task import Task
 
 IN_REACH = 1e-3  # Share. The model errs by about as much, so rows that a step leaves short by less may yet be met.
 _CORRECTABLE = 0.05  # Share. Burns that fall short by more are too far off for IPOPT and refinement.
+_SLIGHT = 5e-5  # Share. A path that rides on its limit is broken by about this at the end of a descent.
 _PRICE_OF_A_BURN = 2e-5  # Of the cost. It puts the plan with fewer burns first where costs are all but equal.
 
 
@@ -80,7 +81,22 @@ class Candidate:
     @property
     def is_correctable(self) -> bool:
         """Whether the burns are so nearly feasible that their estimate means something."""
-        return math.isfinite(self.estimate) and self.unmet < IN_REACH and self.shortfall < _CORRECTABLE
+        is_near = math.isfinite(self.estimate) and self.unmet < IN_REACH and self.shortfall < _CORRECTABLE
+        return is_near and not self._misses_a_narrow_zone
+
+    @cached
+    def _misses_a_narrow_zone(self) -> bool:
+        """Whether a path is broken by more than it ever has to spare.
+
+        Any one node could then be mended for a trifle, but not all together, as in a tube that is far thinner than
+        the motion is large.
+        """
+        if self.inspection is None or self.inspection.linear.shortfalls.inequalities < _SLIGHT:
+            return False
+        return any(
+            (scan.family.imposed & (-scan.least.min(axis=1) > scan.greatest.max(axis=1))).any()
+            for scan in self.inspection.scans.values()
+        )
 
     @property
     def with_price_of_burns(self) -> float:
