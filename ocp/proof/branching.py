@@ -35,6 +35,7 @@ from ocp.proof.walls import ConvexPaths, Walls
 
 DEAREST = 100.0  # Times the bound for any count. No plan is looked for beyond this.
 _BOXES_LIKE_A_PROGRAM = 5  # In the time that they take
+_USUAL_CELLS = 32_000  # Those of 250 orbits
 _BOXES_PER_REPORT = 500
 _WIDTH_SPREAD = 1e-6  # For each cell. Where no burns are spread out, the widest interval is halved.
 _GATHERED = 0.01  # A spread. With less, a parent's burns are too near a plan to say where to halve.
@@ -97,8 +98,9 @@ class BranchAndBound:
 
     @property
     def work(self) -> float:
-        """So far, in cone programs."""
-        return self._programs.work + self._examined / _BOXES_LIKE_A_PROGRAM
+        """So far, in cone programs. In a very long window, scanning the cells takes most of each one's time."""
+        slowness = max(1.0, len(self._problem.cells.middles) / _USUAL_CELLS)
+        return slowness * (self._programs.work + self._examined / _BOXES_LIKE_A_PROGRAM)
 
     @property
     def is_closed(self) -> bool:

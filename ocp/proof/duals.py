@@ -24,6 +24,7 @@ from ocp.proof.walls import Walls
 _HIGHEST_MULTIPLIER = 1e4  # The price of a miss. It keeps the program bounded where a box holds no plan.
 _BINDING = 1e-6  # A smaller multiplier is the solver's rounding.
 _NO_PRIMER = 1e-12
+_PRIMERS_AT_ONCE = 1_000_000  # Keeps memory flat in long windows.
 _MOST_REMEMBERED = 2000  # Duals. Memory stays flat in a long search, and older ones seldom close a box.
 
 
@@ -109,11 +110,12 @@ class KnownDuals:
 
     def _peaks_on(self, interval: Interval) -> Array:
         known = self._peaks.get(interval, np.zeros(0))
-        fresh = self._duals[len(known) :]
-        if fresh:
-            primers = _primers_of(fresh, self._problem.hull(interval))
-            self._peaks[interval] = np.append(known, self._problem.magnitudes(primers).max(axis=1))
-        return self._peaks[interval]
+        while len(known) < len(self._duals):
+            hull = self._problem.hull(interval)
+            fresh = self._duals[len(known) :][: 1 + _PRIMERS_AT_ONCE // len(hull)]
+            known = np.append(known, self._problem.magnitudes(_primers_of(fresh, hull)).max(axis=1))
+        self._peaks[interval] = known
+        return known
 
     def _values_on(self, last: Interval) -> Array:
         if not self._problem.moving_end:
