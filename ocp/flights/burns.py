@@ -11,6 +11,7 @@ from ocp.statement.task import Task
 
 ARRIVAL = 1e30  # The cut that comes after every burn
 SAME_MOMENT_RAD = 1e-9
+ALONG_TRACK = 1  # Among the RTN axes
 
 Free = Mapping[tuple[int, str], float]  # By member and name
 

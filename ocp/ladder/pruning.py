@@ -38,7 +38,7 @@ def _is_slow(candidate: Candidate, search: Search) -> bool:
 
 def _descended(seed: Burns, above: Candidate, search: Search, allowed: float) -> Candidate | None:
     """The descent from a seed with fewer burns, if it costs no more than is `allowed`."""
-    found = search.moves.descended([search.in_place_of(above.burns, seed)], above.source, to_beat=allowed)
+    found = search.moves.descended([search.shapes.in_place_of(above.burns, seed)], above.source, to_beat=allowed)
     if found and len(found[0].burns) < len(above.burns) and least_estimate(found) <= allowed:
         return found[0]
     return None

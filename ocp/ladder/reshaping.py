@@ -10,12 +10,11 @@ from ocp.convex.any_count import NEGLIGIBLE
 from ocp.convex.primer import Primer
 from ocp.convex.step_variables import expand_ranges
 from ocp.evaluation.pins import without_free
-from ocp.flights.burns import Burns, lengths
+from ocp.flights.burns import ALONG_TRACK, Burns, lengths
 from ocp.flights.grid import Boxes, Clock
 from ocp.statement.reference import Reference
 from ocp.statement.task import Task
 
-_ALONG_TRACK = 1  # Among the RTN axes
 _LEAST_WEIGHT = 1e-9  # Share. It gives an empty burn a place in the order.
 _SHORT_WINDOW = 0.4  # The gathering distance is in radians, or in this share of a shorter window.
 _LONGEST_GROUP = 1.5  # In gathering distances. Thrust along an arc needs several burns.
@@ -130,9 +129,9 @@ def with_the_drift_of(more: Burns, fewer: Burns, reference: Reference) -> Burns:
         given = more.take(more.owners == member)
         places = np.interp(reference.time(given.anomalies), reference.time(fewer.anomalies[own]), np.arange(len(own)))
         before = places.astype(int)
-        to_the_next = (places - before) * given.impulses[:, _ALONG_TRACK]
-        shares = np.bincount(before, given.impulses[:, _ALONG_TRACK] - to_the_next, len(own) + 1)
-        impulses[own, _ALONG_TRACK] = (shares + np.bincount(before + 1, to_the_next, len(own) + 1))[:-1]
+        to_the_next = (places - before) * given.impulses[:, ALONG_TRACK]
+        shares = np.bincount(before, given.impulses[:, ALONG_TRACK] - to_the_next, len(own) + 1)
+        impulses[own, ALONG_TRACK] = (shares + np.bincount(before + 1, to_the_next, len(own) + 1))[:-1]
     return replace(fewer, impulses=impulses)
 
 

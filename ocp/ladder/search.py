@@ -1,34 +1,29 @@
 """What all counts of one task share: the routes, the burns that stand for them, and the cost that ends the search."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 
 from models.formula import cached
-from ocp.convex.any_count import significant
 from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
 from ocp.convex.race import will_do_in_a_hurry
 from ocp.convex.relaxation import Relaxation, parts_of
 from ocp.convex.routes import routes_from, routes_of
 from ocp.convex.survey import Survey
-from ocp.evaluation.inspection import linearised
 from ocp.evaluation.recognition import Fuel, any_trace, is_sum_of_sizes
 from ocp.flights.burns import Burns
 from ocp.ladder.moves import Moves
-from ocp.ladder.reshaping import gathered, independent, may_be_dependent, merged, thinned, with_the_drift_of
+from ocp.ladder.reshaping import merged
 from ocp.ladder.screens import Screens
+from ocp.ladder.shapes import Shapes
 from ocp.ladder.transfers import lambert_seeds
 from ocp.statement.protocols import Part
 from ocp.statement.task import Task
 
 RELAXATION = "any-count optimum"
 _VARIABLES_PER_BURN = 4
-_AT_THE_END_RAD = 0.05  # A last burn this near the end of its route can set when the target holds.
-_FINER = (0.5, 0.25)  # Of the gathering distance, for an arc that needs more burns
 _CARRIED = 0.9  # Of the any-count optimum's delta-v, which is not exact: what a count must be able to carry
 _PAYING_PRIMER = 1.005  # A burn where the primer is lower saves next to nothing.
-_ROOM_IN_A_TRAIN = 1.05  # Times the burns of the largest size that would carry the delta-v
-_LONGER_TRAIN = 1.6  # From one train that is tried to the next
 _MERGED_AT_ONCE = 0.2  # Of the burns, on the way down
 
 
@@ -61,6 +56,7 @@ class Search:
         self.fuel = fuel
         self.is_on_fuel = is_sum_of_sizes(fuel)
         self.moves = Moves(task.on_fuel() if self.is_on_fuel else task, self.tuning)
+        self.shapes = Shapes(self.moves, relaxation)
         above = _for_any_count(self.moves.task, rule_names)
         self._above = self.moves if parts_of(above) == parts_of(self.moves.task) else Moves(above, self.tuning)
         self._tops: dict[tuple[Candidate, int, Moves], list[Candidate]] = {}
@@ -73,7 +69,7 @@ class Search:
         routes = self._routes_on_fuel()
         if self.is_on_fuel or not self.survey.is_needed:
             return routes
-        shapes = [self._gathered(found.burns) for found in self.survey.optima if found.is_in_reach]
+        shapes = [self.shapes.gathered(found.burns) for found in self.survey.optima if found.is_in_reach]
         shapes = [merged(shape, max(self.tuning.few_burns, self.moves.task.count or len(shape))) for shape in shapes]
         valleys = best_first(self.moves.priced(shapes, RELAXATION, self.tuning.survey_price))
         if not valleys:
@@ -151,72 +147,13 @@ class Search:
         carried = count * sum(member.rules.largest for member in self.moves.task.members)
         return self.ideal is None or carried >= _CARRIED * self.ideal.burns.sizes.sum()
 
-    def _gathered(self, impulses: Burns, share: float = 1.0) -> Burns:
-        burns = gathered(self.moves.task, self.moves.boxes, impulses, share * self.tuning.gathering_rad)
-        return self._with_last_burn(burns)
-
-    def _with_last_burn(self, burns: Burns) -> Burns:
-        """With a burn at the end, if that sets when the target holds, whatever its size."""
-        if not self.moves.task.at_last_burn or (len(burns) and burns.anomalies[-1] > burns.end - _AT_THE_END_RAD):
-            return burns
-        return burns.joined(0, [burns.end])
-
-    def _shapes(self, route: Candidate) -> Iterator[Burns]:
-        """Ways to fire a route as burns, with the fewest first."""
-        impulses = significant(route.burns)
-        shape = self._gathered(impulses)
-        is_a_train = shape.greatest_count > self.tuning.long_train
-        if route.primer is not None and may_be_dependent(shape, route.primer):
-            fewest = self._gathered(independent(impulses, route.primer))
-            if len(fewest) < len(shape) and not (is_a_train and self._is_far_off(fewest)):
-                yield fewest
-        if is_a_train:
-            yield from self._trains(route.burns, shape)
-            return
-        yield shape
-        if self.moves.has_paths:
-            for share in _FINER:
-                finer = self._gathered(impulses, share)
-                if len(finer) > len(shape):
-                    shape = finer
-                    yield shape
-
-    @property
-    def has_long_paths(self) -> bool:
-        """Whether paths confine the deputies in a long window."""
-        return self.moves.task.stretches > 1
-
-    def in_place_of(self, more: Burns, fewer: Burns) -> Burns:
-        """A seed with fewer burns. On long paths it keeps the drift, or the deputy would be carried far from them."""
-        return with_the_drift_of(more, fewer, self.moves.task.reference) if self.has_long_paths else fewer
-
-    def _is_far_off(self, shape: Burns) -> bool:
-        """Whether it breaks limits that did not bind its route, and by more than all its delta-v could mend."""
-        flown = linearised(self.relaxation.task, shape) if self.moves.has_paths else None
-        return flown is not None and flown.linear.shortfalls.inequalities > 1
-
-    def _trains(self, impulses: Burns, shape: Burns) -> Iterator[Burns]:
-        """Ever longer trains that stand for many impulses, up to their gathered `shape`."""
-        task = self.moves.task
-        by_size = [
-            impulses.of_member(index).sizes.sum() / each.rules.largest for index, each in enumerate(task.members)
-        ]
-        count = max(self.tuning.long_train, _ROOM_IN_A_TRAIN * max(by_size))
-        most = min(shape.greatest_count, self.moves.most)
-        while count < most:
-            train = self.in_place_of(impulses, self._with_last_burn(thinned(task, impulses, math.ceil(count))))
-            if not self._is_far_off(train):
-                yield train
-            count *= _LONGER_TRAIN
-        yield shape if shape.greatest_count <= most else self.in_place_of(impulses, thinned(task, impulses, most - 2))
-
     def _moves_for(self, burns: int, count: int) -> Moves:
         return self._above if burns > count else self.moves
 
     def top(self, route: Candidate, count: int) -> list[Candidate]:
         """A route as burns, however many: the best of as few of its shapes as it takes to keep its cost."""
         found: list[Candidate] = []
-        for number, shape in enumerate(self._shapes(route)):
+        for number, shape in enumerate(self.shapes.of(route)):
             moves = self._moves_for(shape.greatest_count, count)
             key = route, number, moves
             if key not in self._tops:
@@ -261,7 +198,7 @@ class Search:
             fewer = max(count, present - 1 - int(_MERGED_AT_ONCE * present)) if above.is_correctable else count
             moves = self._moves_for(fewer, count)
             if (above, fewer, moves) not in self._merged:
-                seed = self.in_place_of(above.burns, merged(above.burns, fewer))
+                seed = self.shapes.in_place_of(above.burns, merged(above.burns, fewer))
                 self._merged[above, fewer, moves] = moves.descended([seed], RELAXATION)
             found = self._merged[above, fewer, moves]
         return found

@@ -13,7 +13,7 @@ from models.truth.refusals import FlightError
 from ocp.convex.relaxation import Relaxation, parts_of
 from ocp.convex.thrust import within_thrust
 from ocp.evaluation.recognition import fuel_of, is_sum_of_sizes, rules_of
-from ocp.flights.burns import Burns
+from ocp.flights.burns import ALONG_TRACK, Burns
 from ocp.flights.extremes import missing_altitude_limit
 from ocp.flights.grid import is_long, stretches_in
 from ocp.flights.truth import TruthFlight
@@ -27,7 +27,6 @@ from ocp.tuning import Tuning
 
 TOO_LARGE_FOR_THE_MODEL = "the manoeuvre is too large for the linear model"
 _UNDERGROUND_M = -1.0  # The lowest altitude that stands for a flight which hit the ground
-_ALONG_TRACK = 1  # Among the RTN axes
 
 
 class Model:
@@ -108,7 +107,7 @@ class Model:
         """That, or why the linear model cannot be trusted to the fraction of a percent that a proof claims."""
         if self.why_no_bound is not None:
             return self.why_no_bound
-        if not all(member.rules.axes[_ALONG_TRACK] for member in self.task.members):
+        if not all(member.rules.axes[ALONG_TRACK] for member in self.task.members):
             return "burns with no thrust along T hardly change the energy, so the linear model does not hold"
         return None if self.relaxation.is_linear else TOO_LARGE_FOR_THE_MODEL
 

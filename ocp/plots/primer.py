@@ -12,16 +12,21 @@ from ocp.plans.record import Record
 from ocp.plots.style import GREY, RED, deputy_styles, drawing, legend_below, marker_size
 from ocp.statement.problem import task_of
 
+_POINTS_PER_ORBIT = 360
+_POINTS_PER_ORBIT_IF_LONG = 32
+_LEAST_POINTS = 200
+
 
 def plot_primer(plan: Record, primers: Sequence[Callable[[Array], Array]], path: PathLike | None) -> Figure:
     """See `Plan.plot_primer`. `primers` give the magnitude at anomalies, for the first deputies."""
     reference = task_of(plan.problem).reference
+    per_orbit = _POINTS_PER_ORBIT_IF_LONG if is_long(reference) else _POINTS_PER_ORBIT
+    curve = even_anomalies(reference, reference.first, reference.last, per_orbit, _LEAST_POINTS)
     names = [each.name for each in plan.deputies[: len(primers)]]
     with drawing(path, 7.5, 3.8 + 0.06 * len(names)) as figure:
         panel = figure.add_subplot()
         for primer, deputy, style in zip(primers, plan.deputies, deputy_styles(names)):
             burns = np.radians([burn.chief_true_anomaly_deg for burn in deputy.burns])
-            curve = even_anomalies(reference, reference.first, reference.last, 32 if is_long(reference) else 360, 200)
             heights = primer(curve), primer(burns)
             alone = len(plan.deputies) == 1
             style |= {"label": "primer of the linearised optimum"} if alone else {}

@@ -30,6 +30,8 @@ from ocp.text import counted
 
 _PER_ORBIT = 240  # Samples
 _MOST_SAMPLES = 60_000
+_LINE_PT = 1.7
+_HAIRLINE_PT = 0.3  # For hundreds of orbits, which would otherwise fill the panel
 
 
 def _tracks(flight: TruthFlight, index: int) -> tuple[Array, list[Array]]:
@@ -81,7 +83,7 @@ def plot_transfer(plan: Record, flight: TruthFlight, path: PathLike | None) -> F
             views.draw(after, color=GREEN if alone else GREY, linestyle="--", linewidth=1.1, label="after: coast")
             views.draw(
                 during,
-                linewidth=0.3 if is_long(flight.task.reference) else 1.7,
+                linewidth=_HAIRLINE_PT if is_long(flight.task.reference) else _LINE_PT,
                 **({"color": BLUE, "label": "transfer"} if alone else style),
             )
             views.draw(during[:1], color="black", marker="o", markerfacecolor="white", linestyle="", label="start")
