@@ -82,7 +82,7 @@ def _increment_function(forces: Forces) -> ca.Function:
             return Further(*traced(time, position, velocity, parameters))
 
     change = increment(node, h, earth, further_at)
-    return ca.Function("increment", [node.vector, h, earth, parameters], [change.vector])
+    return ca.Function("increment", [node.vector, h, earth, parameters], [change.vector], {"cse": True})
 
 
 def _corner_share(forces: Forces, begin: Node, end: Node, parameters: Expression) -> Expression:
