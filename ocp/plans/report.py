@@ -1,6 +1,7 @@
 """A plan as tables for people, and as rows for programs."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -103,6 +104,19 @@ def _is_only_searched(plan: Record) -> bool:
     return not is_bounded and any(deputy.burns for deputy in plan.deputies)
 
 
+def _margin_table(plan: Record) -> Part:
+    """Constraints that share a name are numbered, in the order in which they were stated."""
+    has_several_deputies = bool(plan.problem.deputies)
+    totals = Counter(margin.name for margin in plan.margins)
+    seen: Counter[str] = Counter()
+    rows = []
+    for margin in plan.margins:
+        seen[margin.name] += 1
+        name = margin.name if totals[margin.name] == 1 else f"{margin.name} {seen[margin.name]}"
+        rows.append([name, f"{margin.margin:z.4g} {margin.unit}".rstrip(), *[margin.deputy] * has_several_deputies])
+    return Columns(["constraint", "margin in the replay", *["deputy"] * has_several_deputies], rows)
+
+
 def sections_of(plan: Record) -> list[Section]:
     """The burns, the totals, the bound, the miss and the constraints' margins."""
     problem = plan.problem
@@ -146,9 +160,7 @@ def sections_of(plan: Record) -> list[Section]:
         facts["time limit"] = "it cut the search short, so a better plan may exist"
     sections = [_deputy_section(plan, deputy) for deputy in plan.deputies]
     if plan.margins:
-        several = bool(problem.deputies)
-        rows = [[m.name, f"{m.margin:z.4g} {m.unit}".rstrip(), *[m.deputy] * several] for m in plan.margins]
-        sections.append([Columns(["constraint", "margin in the replay", *["deputy"] * several], rows)])
+        sections.append([_margin_table(plan)])
     return [*sections, [facts]]
 
 

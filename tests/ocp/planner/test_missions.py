@@ -63,6 +63,16 @@ def test_a_tour_at_free_times_is_met_in_order_and_within_its_spans():
     assert "was searched" in str(plan)
 
 
+def test_the_summary_numbers_constraints_of_one_name_as_they_were_listed():
+    limits = [ocp.MaxBurn(size_m_s=7), ocp.MinGap(gap_s=1), ocp.MaxBurn(size_m_s=3)]
+    plan = HOP.replace(constraints=limits).solve()
+    largest = max(np.linalg.norm(burn.delta_v_rtn_m_s) for burn in plan.burns)
+    rows = [line.split() for line in str(plan).splitlines()]
+    shown = {row[1]: float(row[2]) for row in rows if row[:1] == ["max_burn"]}
+    assert shown == pytest.approx({"1": 7 - largest, "2": 3 - largest}, abs=1e-3)
+    assert [len(row) for row in rows if row[:1] == ["min_gap"]] == [3]
+
+
 TOUR = [ocp.Waypoint(position_m=point, time_s="free") for point in ([-80, 0, 0], [0, 150, 40])]
 
 
