@@ -36,14 +36,14 @@ _KEYS_PER_COLUMN = 2**32
 _ROW_MASK = _KEYS_PER_COLUMN - 1
 
 
-def _settings(tolerance: float, iterative_refinement: bool) -> Any:
+def _settings(tolerance: float, iterative_refinement: bool, equilibrate: bool = False) -> Any:
     """Clarabel's settings for a small, silent solve on one thread."""
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
     settings.max_iter = _MOST_ITERATIONS
-    settings.equilibrate_enable = False  # Our rows are already scaled.
+    settings.equilibrate_enable = equilibrate
     settings.presolve_enable = False
     settings.iterative_refinement_enable = iterative_refinement
     settings.tol_gap_abs = tolerance
@@ -54,6 +54,8 @@ def _settings(tolerance: float, iterative_refinement: bool) -> Any:
 
 _QUICK = _settings(_QUICK_TOLERANCE, iterative_refinement=False)
 _PRECISE = _settings(_PRECISE_TOLERANCE, iterative_refinement=True)
+# Our rows are already scaled, but a coast of a thousand orbits still gives coefficients of 1e4.
+_RESCALED = _settings(_QUICK_TOLERANCE, iterative_refinement=True, equilibrate=True)
 
 
 class ConeError(ArithmeticError):
@@ -134,7 +136,7 @@ class ConeProgram:
         quadratic = _SparseMatrix.diagonal(stiffness)
         # Clarabel's rows are b - A x.
         matrix = _SparseMatrix.of_entries((self._row_count, self.size), keys, -coefficients)
-        attempts = [_PRECISE] if precise else [_QUICK, _PRECISE]
+        attempts = [_PRECISE] if precise else [_QUICK, _PRECISE, _RESCALED]
         for settings in attempts:
             solver = clarabel.DefaultSolver(
                 quadratic, prices.tolist(), matrix, constants.tolist(), self._cones, settings

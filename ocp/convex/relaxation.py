@@ -15,6 +15,7 @@ import numpy as np
 
 from models.formula import cached
 from ocp.convex.any_count import BurnsAnywhere
+from ocp.convex.station_keeping import station_keeping
 from ocp.convex.successive import successive
 from ocp.convex.tables import Optimum, Tables, optimum
 from ocp.evaluation.convexity import check_declared, is_seen_convex
@@ -128,6 +129,10 @@ class Relaxation:
         flown = linearised(self.convex, found.burns)
         if flown is None or flown.linear.shortfalls.inequalities < self.tuning.grid_gap:
             return found
+        if self.task.stretches > 1:
+            kept = linearised(self.convex, station_keeping(self.convex, found.burns.free))
+            if kept is not None and kept.violation < flown.violation:
+                flown = kept
         freedom = BurnsAnywhere(flown.linear, self.tuning.route_grid_gap)
         with doing("the any-count optimum"):
             steps = list(successive(flown.linear, freedom, "convex", self.tuning.route_precision, self.tuning))

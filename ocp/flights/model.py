@@ -19,7 +19,8 @@ to the constants of all later coasts. So a reading's derivative by any burn is t
 A reading is asked for by its member, its anomaly and its *cut*: the anomaly up to which that member's burns have fired.
 
 Over a long window, drag moves the satellites radians along their orbits. What a burn does and what a state is depend
-on where they are, so both are then worked out at the chief's flown anomaly, and a burn acts on the arc with its drift.
+on where they are. So the model's clock then runs ahead, to where the flown chief is, for burns and readings alike; and
+a burn acts on the arc with its drift.
 """
 
 import math
@@ -171,8 +172,8 @@ class ModelFlight:
         return self._drifts(members, anomalies)
 
     def _moments_to_read(self, kind: Kind, anomalies: Array) -> Array:
-        """As a column. Elements belong to a time, and a state to a place on the orbit."""
-        return (self.as_flown(anomalies) if kind == "state" else anomalies)[:, None]
+        """As a column. The chief's state comes from its flight, which needs no lead."""
+        return (anomalies if kind == "chief" else self.as_flown(anomalies))[:, None]
 
     @property
     def model(self) -> "ModelFlight":
@@ -208,7 +209,7 @@ class ModelFlight:
         slopes = reading_of(self._element_set, kind).slopes.rows(arcs, moments, self._chief_and_body)
         by_arc = slopes[..., ARC_INPUTS]
         by_anomaly = slopes[..., MOMENT_INPUT]
-        if kind == "state" and self.task.chief_lead is not None:
+        if kind != "chief" and self.task.chief_lead is not None:
             by_anomaly = by_anomaly * self._rates_as_flown(anomalies)
         if kind == "goal":  # No burn changes a goal.
             return np.zeros(by_arc.shape), by_anomaly

@@ -24,6 +24,7 @@ from ocp.flights.extremes import lowest_altitude
 from ocp.flights.grid import PER_ORBIT, even_anomalies, is_long
 from ocp.flights.model import ModelFlight, chief_arc
 from ocp.statement.environment import thruster_of
+from ocp.statement.reference import OfTime
 from ocp.statement.task import Task
 from ocp.vocabulary.symbols import Kind
 
@@ -52,6 +53,7 @@ class TruthFlight:
         self.times: Array = reference.time(burns.anomalies) if times is None else times
         self.end = float(reference.time(burns.end))
         self.chief = reference.flight
+        self._leads: dict[tuple[Kind, int], OfTime] = {}
         self.deputies = list(flown)
         if not self.deputies:
             self.deputies = [self._fly_member(index, apply_burn) for index in range(len(task.members))]
@@ -115,10 +117,15 @@ class TruthFlight:
             return self.task.reference.true_anchors(times)
         if kind == "goal" and self.task.goal:
             states = self.task.goal.flight.states(times)
-            return self._mean_elements(states, near=self.model.read(kind, members, cuts, anomalies))
+            near = self.model.read(kind, members, cuts, anomalies)
+            return self._mean_elements(states, near, self._lead_rad(kind, 0, self.task.goal.flight)(times))
         if kind == "elements":
             states = self._eci_states(members, cuts, anomalies, times)
-            return self._mean_elements(states, near=self.model.read(kind, members, cuts, anomalies))
+            leads = np.empty(len(times))
+            for member in set(members.tolist()):
+                own = members == member
+                leads[own] = self._lead_rad(kind, member, self.deputies[member])(times[own])
+            return self._mean_elements(states, self.model.read(kind, members, cuts, anomalies), leads)
         chief = self.chief.coast_states(0, times)
         if kind == "chief":
             return chief
@@ -140,12 +147,27 @@ class TruthFlight:
             states[own] = deputy.coast_states(fired[own], times[own])
         return states
 
-    def _mean_elements(self, states: Array, near: Array) -> Array:
-        """Mean elements of ECI states, in the set that burns are planned in, with the whole turns of those `near`."""
+    def _longitudes(self, elements: Array) -> Array:
+        reference = self.task.reference
+        return Equinoctial.of(reference.element_set.to_equinoctial(elements, reference.body).T).longitude
+
+    def _lead_rad(self, kind: Kind, member: int, flight: Flight) -> OfTime:
+        """The angle by which a flight is ahead of the model's reading of it."""
+        reference = self.task.reference
+
+        def modelled(times: Array) -> Array:
+            anomalies = reference.anomaly(times)
+            return self._longitudes(self.model.read(kind, np.full(len(times), member), anomalies, anomalies))
+
+        if (kind, member) not in self._leads:
+            self._leads[kind, member] = reference.lead_of(flight, modelled, self.end)
+        return self._leads[kind, member]
+
+    def _mean_elements(self, states: Array, near: Array, leads_rad: Array) -> Array:
+        """Mean elements of ECI states, in the set that burns are planned in, that are about so far ahead of `near`."""
         reference = self.task.reference
         element_set = reference.element_set
-        near_longitudes = Equinoctial.of(element_set.to_equinoctial(near, reference.body).T).longitude
-        equinoctial = reference.mean_elements(states, near_longitudes)
+        equinoctial = reference.mean_elements(states, self._longitudes(near) + leads_rad)
         return element_set.from_equinoctial(equinoctial, near, reference.body)
 
     def learnt(self) -> Task:
@@ -157,28 +179,31 @@ class TruthFlight:
         times = reference.time(anomalies)
 
         arc = chief_arc(reference)
+        chief_states = self.chief.coast_states(0, times)
         chief_on_model = coast(arc, times, reference.body)
-        chief_flown = self._mean_elements(self.chief.coast_states(0, times), near=chief_on_model)
-        chief_error = chief_flown - chief_on_model
+        chief_flown = self._mean_elements(chief_states, chief_on_model, reference.chief_lead_rad(times))
+        lead = _lead(anomalies, times, chief_flown) if is_long(reference) else None
+        model_times = times if lead is None else times + lead(anomalies)
+        chief_error = chief_flown - coast(arc, model_times, reference.body)
 
-        tables = self._reading_drifts(anomalies, times, chief_error)
+        tables = self._reading_drifts(anomalies, model_times, chief_error)
         task = replace(
             self.task,
             chief_drift={kind: _interpolated(anomalies, table) for kind, table in tables.items()},
             flown_chief=self.chief if reference.around.is_perturbed else None,
-            chief_lead=_lead(anomalies, times, chief_flown) if is_long(reference) else None,
+            chief_lead=lead,
         )
-        arcs = [self._flown_arcs(index, anomalies, times, chief_error) for index in range(len(task.members))]
+        arcs = [self._flown_arcs(index, anomalies, model_times, chief_error) for index in range(len(task.members))]
         task = self._drifting_to(arcs, anomalies, task)
-        if task.chief_lead is not None:  # Burns now act on that drift, which moves the model's arcs a little.
+        if lead is not None:  # Burns now act on that drift, which moves the model's arcs a little.
             task = self._drifting_to(arcs, anomalies, task)
         return task
 
-    def _flown_arcs(self, member: int, anomalies: Array, times: Array, chief_error: Array) -> Array:
-        """A member's arcs at some anomalies and their times, less the error of the chief's elements there."""
+    def _flown_arcs(self, member: int, anomalies: Array, model_times: Array, chief_error: Array) -> Array:
+        """A member's arcs at some anomalies, less the error of the chief's elements there."""
         reference = self.task.reference
         elements = self.read("elements", np.full(len(anomalies), member), anomalies + SAME_MOMENT_RAD, anomalies)
-        return reference.element_set.coast(elements - chief_error, -times, reference.body)
+        return reference.element_set.coast(elements - chief_error, -model_times, reference.body)
 
     def _drifting_to(self, arcs: Sequence[Array], anomalies: Array, task: Task) -> Task:
         """A task with the drifts that take each member from its arcs on the model to other `arcs`."""
@@ -189,23 +214,24 @@ class TruthFlight:
             members.append(replace(member, drift=_interpolated(anomalies, arcs[index] - model.arcs[coasts])))
         return task.only(*members)
 
-    def _reading_drifts(self, anomalies: Array, times: Array, chief_error: Array) -> dict[str, Array]:
-        """By kind of reading, what to add to the model's at some anomalies and their times.
+    def _reading_drifts(self, anomalies: Array, model_times: Array, chief_error: Array) -> dict[str, Array]:
+        """By kind of reading, what to add to the model's at some anomalies, where its clock shows `model_times`.
 
         `chief_error` is the chief's flown mean elements there, less those on the model.
         """
         reference = self.task.reference
-        follows_the_chief = reference.around.environment is not None or bool(reference.around.chief_burns)
+        around = reference.around
+        follows_the_chief = around.environment is not None or bool(around.chief_burns) or is_long(reference)
         drifts = {}
         if follows_the_chief:
             # The Sun, the Moon or a burn turn an equatorial chief's node, from which a mean target is measured.
             drifts["elements"] = chief_error
-            drifts["anchor"] = reference.true_anchors(times) - reference.anchor(times)
+            drifts["anchor"] = reference.true_anchors(reference.time(anomalies)) - reference.anchor(model_times)
         goal = self.task.goal
         if goal:
             members = np.zeros(len(anomalies), dtype=int)
             flown = self.read("goal", members, anomalies + SAME_MOMENT_RAD, anomalies)
-            drifts["goal"] = flown - reference.element_set.coast(goal.arc, times, reference.body)
+            drifts["goal"] = flown - reference.element_set.coast(goal.arc, model_times, reference.body)
             if not follows_the_chief:  # The deputies' elements then leave out the chief's error, so the goal's must.
                 drifts["goal"] -= chief_error
         return drifts

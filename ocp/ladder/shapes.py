@@ -34,7 +34,8 @@ class Shapes:
         is_a_train = shape.greatest_count > self._tuning.long_train
         if route.primer is not None and may_be_dependent(shape, route.primer):
             fewest = self.gathered(independent(impulses, route.primer))
-            if len(fewest) < len(shape) and not (is_a_train and self._is_far_off(fewest)):
+            may_be_far_off = is_a_train or self._task.stretches > 1
+            if len(fewest) < len(shape) and not (may_be_far_off and self._is_far_off(fewest)):
                 yield fewest
         if is_a_train:
             yield from self._trains(route.burns, shape)

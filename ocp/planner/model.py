@@ -11,6 +11,7 @@ from dataclasses import replace
 from models.formula import cached
 from models.truth.refusals import FlightError
 from ocp.convex.relaxation import Relaxation, parts_of
+from ocp.convex.station_keeping import station_keeping
 from ocp.convex.thrust import within_thrust
 from ocp.evaluation.recognition import fuel_of, is_sum_of_sizes, rules_of
 from ocp.flights.burns import ALONG_TRACK, Burns
@@ -60,11 +61,25 @@ class Model:
         if not task.reference.around.is_perturbed:
             return cls(task, tuning)
         model = cls(with_coasting_drift(task), tuning)
-        # Over a long window, a coasting deputy drifts to where the forces differ from those on its path.
-        if model.task.stretches > 1 and model.relaxation.convex_optimum.is_in_reach:
-            with suppress(FlightError):
-                physical = model.stated.with_physical_burns()
-                return cls(TruthFlight(physical, model.relaxation.convex_optimum.burns).learnt(), tuning)
+        return model._with_drift_on_station() if model.task.stretches > 1 else model
+
+    def _with_drift_on_station(self) -> "Model":
+        """Over a long window, a coasting deputy drifts to where the forces differ from those on its path.
+
+        So the drift is taken from flights that keep station, until the delta-v which that takes has settled.
+        """
+        model = self
+        burns = station_keeping(model.task, {})
+        for _ in range(self.tuning.rounds):
+            try:
+                flight = TruthFlight(model.stated.with_physical_burns(), burns)
+            except FlightError:
+                break
+            model = Model(flight.learnt(), self.tuning)
+            flown_m_s = burns.greatest_total
+            burns = station_keeping(model.task, {})
+            if abs(burns.greatest_total - flown_m_s) <= self.tuning.model_error * flown_m_s:
+                break
         return model
 
     @cached

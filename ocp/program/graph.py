@@ -135,7 +135,7 @@ class Graph:
             arc = ca.DM(task.goal.arc)
         elif drift is not None:
             arc = arc + drift(np.array([nominal]))[0]
-        if kind == "state":
+        if kind != "chief":
             anomaly = self._as_flown(anomaly, nominal)
         value = reading_of(self._reference.element_set, kind).value(arc, ca.MX(anomaly), *self._chief_and_body)
         if kind in task.chief_drift:

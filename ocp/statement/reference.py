@@ -1,6 +1,7 @@
 """The chief and the window in numbers: the clock by which everything else is timed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from models.osculating import CALIBRATED, OsculatingMap
 from models.secular import anomaly_at, coast_classical, time_at
 from models.truth.flight import Flight, fly
 from models.truth.integrator import Integrator
-from models.vectors import Anchor, Body, Classical
+from models.vectors import Anchor, Body, Classical, Equinoctial
 from ocp import limits
 from ocp.errors import InputError, within
 from ocp.statement.epochs import Epoch, implied_system
@@ -24,6 +25,8 @@ from ocp.statement.keys import si, spelt
 from ocp.statement.orbit import Earth, Orbit, Window, resolve
 from ocp.statement.placements import Placement, locate
 from ocp.statement.surroundings import Surroundings
+
+OfTime = Callable[[Array], Array]
 
 _SAME_TIME_S = 1e-3
 _BESIDE_A_BURN_RAD = 1e-8  # Well clear of rounding
@@ -178,11 +181,30 @@ class Reference:
                 begin = burn.time_s
         return integrator.state_at(state, begin, end, self.body.gravity)
 
+    def lead_of(self, flight: Flight, modelled: OfTime, end_s: float) -> OfTime:
+        """About the angle by which a flight is ahead of its `modelled` mean longitude, with all its whole turns.
+
+        A state alone does not tell those, and weeks of drag move a satellite by several. So they are counted.
+        """
+        if not (self.around.is_perturbed or self.around.chief_burns):
+            return np.zeros_like
+        orbits = math.ceil(end_s * self.mean_motion / math.tau)
+        times = np.linspace(0, end_s, orbits + 1)
+        longitudes = modelled(times)
+        flown = Equinoctial.of(self.mean_elements(flight.states(times), longitudes).T).longitude
+        leads = np.unwrap(flown - longitudes)
+        return lambda wanted: np.interp(wanted, times, leads)
+
+    @cached
+    def chief_lead_rad(self) -> OfTime:
+        """The chief's `lead_of`."""
+        return self.lead_of(self.flight, lambda times: Anchor.of(self.anchor(times).T).longitude, self.end_time)
+
     def true_anchors(self, times: Array) -> Array:
         """The chief's anchors as the truth simulator flies it. Those last asked for are kept."""
         if times.tobytes() not in self._anchors:
             nominal, states = self.anchor(times), self.flight.coast_states(0, times)
-            mean = self.mean_elements(states, Anchor.of(nominal.T).longitude)
+            mean = self.mean_elements(states, Anchor.of(nominal.T).longitude + self.chief_lead_rad(times))
             self._anchors.clear()
             self._anchors[times.tobytes()] = anchor_near(mean, nominal, self.body)
         return self._anchors[times.tobytes()]

@@ -162,6 +162,14 @@ def test_a_deputy_beside_a_chief_that_burns_copies_its_burn():
     assert plan.to_dict()["format"] == 3
 
 
+def test_a_deputy_follows_a_chief_that_falls_a_whole_turn_behind():
+    station = at_rest(0, -2000, 0)
+    reboost = ocp.Impulse(time_s=3000, delta_v_m_s=[0, 150, 0])  # It loses 3 dv / v, or 0.06 turns, in each orbit.
+    plan = ocp.Problem(LEO, station, station, window=ocp.Window(orbits=15), chief_burns=[reboost]).solve()
+    assert plan.status == "solved" and plan.cost == pytest.approx(150, rel=0.03)
+    assert relative_states(plan, [plan.final_time_s])[0, :3] == pytest.approx(station.position_m, abs=0.01)
+
+
 def test_a_dodge_with_two_burns():
     def clear(trajectory):
         return ca.norm_2(trajectory.state(time_s=8000).position_m - ca.DM([10, 20, 0])) >= 500
@@ -256,7 +264,8 @@ def test_a_long_train_of_firings_costs_what_edelbaum_says(tmp_path):
         plan.sensitivities()
 
 
-def test_days_in_a_box_cost_the_integral_of_the_drag():
+@pytest.mark.parametrize("chief_m2_kg", [0.1, 1.8])  # The chief gains a third of a radian, or a whole turn.
+def test_days_in_a_box_cost_the_integral_of_the_drag(chief_m2_kg):
     station, days, a = at_rest(0, -300, 0), 4, 6748e3
     air = {"density_kg_m3": 3e-12, "altitude_m": a - reference.RADIUS, "scale_height_km": 1e6}
     plan = ocp.Problem(
@@ -265,7 +274,7 @@ def test_days_in_a_box_cost_the_integral_of_the_drag():
         station,
         window=ocp.Window(duration_days=days),
         constraints=[ocp.Box(centre_m=station.position_m, half_size_m=[20, 50, 20])],
-        forces=[ocp.Drag(chief_m2_kg=0.1, deputy_m2_kg=0.106, **air)],  # The chief gains a third of a radian.
+        forces=[ocp.Drag(chief_m2_kg=chief_m2_kg, deputy_m2_kg=chief_m2_kg + 0.006, **air)],
     ).solve()
     assert plan.status == "solved" and plan.margins[0].margin > -0.002
     assert plan.cost == pytest.approx(3e-12 * 0.006 * reference.MU / a / 2 * days * 86400, rel=0.02)
