@@ -24,6 +24,11 @@ def month(scale: float) -> ocp.Problem:
     return month_in_a_box.problem.replace(window=ocp.Window(duration_days=30 * scale))
 
 
+def four_months(scale: float) -> ocp.Problem:
+    """The same for as long as a window can be."""
+    return month_in_a_box.problem.replace(window=ocp.Window(orbits=2000 * scale))
+
+
 def electric_raise(scale: float) -> ocp.Problem:
     """A 5 mN thruster raises 150 kg, and fires for over half of the window."""
     return ocp.Problem(
@@ -39,6 +44,7 @@ _CASES = {
     "A formation over 2,000 orbits / 200": reconfiguration,
     "The same with three burns, and a proof": with_three_burns,
     "A box against drag for 30 days / 3": month,
+    "The same for 2,000 orbits / 200": four_months,
     "An electric raise by 20 km / 2 km": electric_raise,
 }
 _SOLVE = """

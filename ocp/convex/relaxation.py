@@ -130,7 +130,7 @@ class Relaxation:
         if flown is None or flown.linear.shortfalls.inequalities < self.tuning.grid_gap:
             return found
         if self.task.stretches > 1:
-            kept = linearised(self.convex, station_keeping(self.convex, found.burns.free))
+            kept = linearised(self.convex, station_keeping(self.convex))
             if kept is not None and kept.violation < flown.violation:
                 flown = kept
         freedom = BurnsAnywhere(flown.linear, self.tuning.route_grid_gap)

@@ -7,14 +7,15 @@ With L a deputy's mean longitude less the chief's, a burn every few orbits cance
 By Kepler's third law, a change da of the semi-major axis changes that rate by -3 n da / 2 a.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from models.formula import Array
 from models.vectors import Anchor, Equinoctial
-from ocp.flights.burns import ALONG_TRACK, Burns, Free
-from ocp.flights.grid import Boxes, even_anomalies
+from ocp.flights.burns import ALONG_TRACK, SAME_MOMENT_RAD, Burns
+from ocp.flights.grid import Boxes
 from ocp.flights.model import ModelFlight, chief_arc
 from ocp.statement.task import Task
 
@@ -23,29 +24,41 @@ _PASSES = 3  # The rate is right to about J2, so each leaves a few thousandths o
 _SEMI_MAJOR_AXIS = 0  # It comes first in either set of elements.
 
 
-def station_keeping(task: Task, free: Free) -> Burns:
-    """Burns along the track, at moments that the rules allow. A deputy that may not fire so gets none."""
-    burns = _empty_burns(task, free)
+def station_keeping(task: Task, count: int | None = None) -> Burns:
+    """Burns at moments that the rules allow: a copy of each of the chief's, and others at even times along the track.
+
+    With a `count`, each deputy has that many at most. One that may not fire along its track gets none.
+    """
+    burns = _first_burns(task, count)
     for _ in range(_PASSES):
         flight = ModelFlight(task, burns)
         impulses = burns.impulses.copy()
         for member in np.unique(burns.owners):
-            own = burns.owners == member
+            own = (burns.owners == member) & (burns.anomalies < burns.end - SAME_MOMENT_RAD)
             impulses[own, ALONG_TRACK] += _corrections(flight, member, burns.anomalies[own])
         burns = replace(burns, impulses=impulses)
     return burns
 
 
-def _empty_burns(task: Task, free: Free) -> Burns:
+def _first_burns(task: Task, count: int | None) -> Burns:
+    """The copies of the chief's burns, and empty ones."""
     reference = task.reference
-    burns = Burns.none(reference.last, free)
+    of_the_chief = [burn for burn in reference.around.chief_burns if burn.time_s < reference.end_time][:count]
+    if count is None:
+        count = len(of_the_chief) + 1 + math.ceil(_BURNS_PER_ORBIT * (reference.last - reference.first) / math.tau)
+    even_times = np.linspace(0, reference.end_time, count - len(of_the_chief))
+    wanted = reference.anomaly(np.append([burn.time_s for burn in of_the_chief], even_times))
+    impulses = np.zeros((count, 3))
+    impulses[: len(of_the_chief)] = np.reshape([burn.delta_v_m_s for burn in of_the_chief], (-1, 3))
+
+    burns = Burns.none(reference.last)
     boxes = Boxes.of(task, [()] * len(task.members), reference.last)
-    even = even_anomalies(reference, reference.first, reference.last, _BURNS_PER_ORBIT)
     for member in np.unique(boxes.owners):
-        if task.members[member].rules.axes[ALONG_TRACK]:
-            box = boxes.nearest(np.full(len(even), member), even)
-            allowed = np.unique(even.clip(boxes.low[box], boxes.high[box]))
-            burns = burns.joined(member, allowed[allowed < reference.last])
+        axes = task.members[member].rules.axes
+        if axes[ALONG_TRACK]:
+            box = boxes.nearest(np.full(count, member), wanted)
+            allowed, firsts = np.unique(wanted.clip(boxes.low[box], boxes.high[box]), return_index=True)
+            burns = burns.joined(member, allowed, impulses[firsts] * axes)
     return burns
 
 

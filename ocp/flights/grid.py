@@ -103,13 +103,16 @@ class Boxes:
     @classmethod
     def of(cls, task: Task, fences: Sequence[Sequence[float]], end: float) -> "Boxes":
         """The boxes of every member up to the anomaly `end`, given the anomalies of each member's fences."""
+        # In a long window a burn acts on the drift, which jumps at each of the chief's burns.
+        of_the_chief = task.reference.before_chief_burns.tolist() if is_long(task.reference) else []
         owners = []
         lows = []
         highs = []
         for index, (member, own_fences) in enumerate(zip(task.members, fences)):
             rules = member.rules
-            if len(own_fences) <= _MOST_FENCES and not rules.fixed:
-                rules = rules.without((fence, fence + FENCE_RAD) for fence in own_fences)
+            kept = [*own_fences, *of_the_chief] if len(own_fences) <= _MOST_FENCES else of_the_chief
+            if kept and not rules.fixed:
+                rules = rules.without((fence, fence + FENCE_RAD) for fence in kept)
             for low, high in rules.intervals:
                 if low <= end:
                     owners.append(index)

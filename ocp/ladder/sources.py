@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocp import history
+from ocp import history, limits
 from ocp.convex.candidate import Candidate, best_first, least_estimate, raised_by
+from ocp.convex.station_keeping import station_keeping
 from ocp.convex.thrust import under_continuous_thrust
 from ocp.flights.burns import Burns
 from ocp.ladder.reshaping import groups_from, pooled
@@ -95,6 +96,14 @@ def from_any_count_optimum(rung: Rung) -> list[Candidate]:
         if any(map(rung.search.is_enough, found)):
             break
     return found
+
+
+def from_station_keeping(rung: Rung) -> list[Candidate]:
+    """On long paths, burns at even times that cancel the drift. Merging leaves them uneven, which few cannot afford."""
+    if rung.task.stretches == 1 or rung.count == limits.BURNS:
+        return []
+    seed = rung.search.with_free_variables(station_keeping(rung.task, rung.count))
+    return rung.descended([seed], "station keeping")
 
 
 def from_continuous_thrust(rung: Rung) -> list[Candidate]:
@@ -206,6 +215,7 @@ SOURCES: tuple[Callable[[Rung], list[Candidate]], ...] = (
     from_guesses,
     from_lambert_arcs,
     from_any_count_optimum,
+    from_station_keeping,
     from_continuous_thrust,
     from_branch_and_bound,
     from_screening,

@@ -69,7 +69,7 @@ class Model:
         So the drift is taken from flights that keep station, until the delta-v which that takes has settled.
         """
         model = self
-        burns = station_keeping(model.task, {})
+        burns = station_keeping(model.task)
         for _ in range(self.tuning.rounds):
             try:
                 flight = TruthFlight(model.stated.with_physical_burns(), burns)
@@ -77,7 +77,7 @@ class Model:
                 break
             model = Model(flight.learnt(), self.tuning)
             flown_m_s = burns.greatest_total
-            burns = station_keeping(model.task, {})
+            burns = station_keeping(model.task)
             if abs(burns.greatest_total - flown_m_s) <= self.tuning.model_error * flown_m_s:
                 break
         return model

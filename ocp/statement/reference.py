@@ -226,8 +226,13 @@ class Reference:
         )
 
     @cached
+    def before_chief_burns(self) -> Array:
+        """An anomaly just before each of the chief's burns."""
+        times = np.array([burn.time_s for burn in self.around.chief_burns], dtype=float)
+        return self.anomaly(times) - _BESIDE_A_BURN_RAD
+
+    @cached
     def chief_burn_edges(self) -> Array:
         """Anomalies just before and just after each of the chief's burns that lies inside the window."""
-        anomalies = self.anomaly(np.array([burn.time_s for burn in self.around.chief_burns], dtype=float))
-        edges = np.unique(np.add.outer(anomalies, [-_BESIDE_A_BURN_RAD, _BESIDE_A_BURN_RAD]))
+        edges = np.union1d(self.before_chief_burns, self.before_chief_burns + 2 * _BESIDE_A_BURN_RAD)
         return edges[(edges > self.first) & (edges < self.last)]

@@ -31,7 +31,7 @@ def model_with(*constraints):
 
 def test_the_burns_make_up_for_the_drag_and_the_model_follows_their_flight():
     task = model_with().task
-    burns = station_keeping(task, {})
+    burns = station_keeping(task)
     assert burns.greatest_total == pytest.approx(3e-12 * 0.09 * reference.MU / AXIS_M / 2 * DAYS * 86400, rel=0.05)
 
     flight = TruthFlight(task, burns)
@@ -44,6 +44,6 @@ def test_the_burns_make_up_for_the_drag_and_the_model_follows_their_flight():
 
 def test_the_burns_keep_the_rules():
     task = model_with(ocp.NoBurn(times_h=[[20, 50]])).task
-    hours = task.reference.time(station_keeping(task, {}).anomalies) / 3600
+    hours = task.reference.time(station_keeping(task).anomalies) / 3600
     assert len(hours) > 5 and not ((hours > 20.001) & (hours < 49.999)).any()
-    assert not len(station_keeping(model_with(ocp.ThrustAxes(["R", "N"])).task, {}))
+    assert not len(station_keeping(model_with(ocp.ThrustAxes(["R", "N"])).task))

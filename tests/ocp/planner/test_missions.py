@@ -264,20 +264,41 @@ def test_a_long_train_of_firings_costs_what_edelbaum_says(tmp_path):
         plan.sensitivities()
 
 
-@pytest.mark.parametrize("chief_m2_kg", [0.1, 1.8])  # The chief gains a third of a radian, or a whole turn.
-def test_days_in_a_box_cost_the_integral_of_the_drag(chief_m2_kg):
-    station, days, a = at_rest(0, -300, 0), 4, 6748e3
+def in_a_box_against_drag(days, chief_m2_kg=0.1):
+    """The problem, and the delta-v of the difference in drag."""
+    station, a = at_rest(0, -300, 0), 6748e3
     air = {"density_kg_m3": 3e-12, "altitude_m": a - reference.RADIUS, "scale_height_km": 1e6}
-    plan = ocp.Problem(
+    problem = ocp.Problem(
         ocp.Orbit(a_m=a, e=0.0008, i_deg=90),
         station,
         station,
         window=ocp.Window(duration_days=days),
         constraints=[ocp.Box(centre_m=station.position_m, half_size_m=[20, 50, 20])],
         forces=[ocp.Drag(chief_m2_kg=chief_m2_kg, deputy_m2_kg=chief_m2_kg + 0.006, **air)],
-    ).solve()
+    )
+    return problem, 3e-12 * 0.006 * reference.MU / a / 2 * days * 86400
+
+
+@pytest.mark.parametrize("chief_m2_kg", [0.1, 1.8])  # The chief gains a third of a radian, or a whole turn.
+def test_days_in_a_box_cost_the_integral_of_the_drag(chief_m2_kg):
+    problem, drag_m_s = in_a_box_against_drag(4, chief_m2_kg)
+    plan = problem.solve()
     assert plan.status == "solved" and plan.margins[0].margin > -0.002
-    assert plan.cost == pytest.approx(3e-12 * 0.006 * reference.MU / a / 2 * days * 86400, rel=0.02)
+    assert plan.cost == pytest.approx(drag_m_s, rel=0.02)
+
+
+def test_days_in_a_box_with_a_count():
+    problem, drag_m_s = in_a_box_against_drag(3)
+    plan = problem.solve(20)
+    assert plan.status == "solved" and len(plan.burns) <= 20
+    assert plan.cost == pytest.approx(drag_m_s, rel=0.02)
+
+
+def test_days_in_a_box_beside_a_chief_that_reboosts():
+    problem, drag_m_s = in_a_box_against_drag(3)
+    plan = problem.replace(chief_burns=[ocp.Impulse(time_s=2e5, delta_v_m_s=[0, 2, 0])]).solve()
+    assert plan.status == "solved" and plan.margins[0].margin > -0.002
+    assert plan.cost == pytest.approx(2 + drag_m_s, rel=0.005)
 
 
 def test_a_window_of_many_hundred_orbits():
