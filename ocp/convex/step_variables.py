@@ -86,7 +86,9 @@ class StepVariables:
         member_count = len(linear.task.members)
         self._first_burns = burns.owners.searchsorted(np.arange(member_count))
         self._stages: _Stages | None = None
-        if len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count and burns.greatest_count > 2 * _BURNS_PER_STAGE:
+        is_tethered = linear.task.stretches > 1  # Those rows come later, and span the whole window.
+        has_many_rows = is_tethered or len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count
+        if has_many_rows and burns.greatest_count > 2 * _BURNS_PER_STAGE:
             self._stages = self._add_stages(program)
 
     def _add_stages(self, program: ConeProgram) -> _Stages:

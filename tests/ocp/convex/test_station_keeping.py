@@ -1,3 +1,4 @@
+import clarabel
 import numpy as np
 import pytest
 
@@ -16,14 +17,14 @@ STATION = at_rest(0, -300, 0)
 AIR = {"density_kg_m3": 3e-12, "altitude_m": AXIS_M - reference.RADIUS, "scale_height_km": 1e6}
 
 
-def model_with(*constraints):
+def model_with(*constraints, half_size_m=(500, 5000, 500)):
     """The chief gains a whole turn on one with no drag, and a deputy that coasted would gain 1,400 km on it."""
     problem = ocp.Problem(
         ocp.Orbit(a_m=AXIS_M, e=0.0008, i_deg=90),
         STATION,
         STATION,
         window=ocp.Window(duration_days=DAYS),
-        constraints=[ocp.Box(centre_m=STATION.position_m, half_size_m=[500, 5000, 500]), *constraints],
+        constraints=[ocp.Box(centre_m=STATION.position_m, half_size_m=half_size_m), *constraints],
         forces=[ocp.Drag(chief_m2_kg=1.8, deputy_m2_kg=1.89, **AIR)],
     )
     return Model.for_task(task_of(problem), TUNING)
@@ -47,3 +48,19 @@ def test_the_burns_keep_the_rules():
     hours = task.reference.time(station_keeping(task).anomalies) / 3600
     assert len(hours) > 5 and not ((hours > 20.001) & (hours < 49.999)).any()
     assert not len(station_keeping(model_with(ocp.ThrustAxes(["R", "N"])).task))
+
+
+def test_a_step_from_a_start_that_needs_no_planes_is_still_banded(monkeypatch):
+    """A dense program of a month takes minutes and gigabytes."""
+    relaxation = model_with(half_size_m=[5000, 15000, 5000]).relaxation
+    assert relaxation.on_tables.is_in_reach
+    widths = []
+    solver = clarabel.DefaultSolver
+
+    def recording(quadratic, prices, matrix, *rest):
+        widths.append(np.diff(matrix.indptr).mean())
+        return solver(quadratic, prices, matrix, *rest)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", recording)
+    assert relaxation.convex_optimum.is_in_reach
+    assert 0 < max(widths) < 30
