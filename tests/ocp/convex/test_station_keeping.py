@@ -3,11 +3,13 @@ import numpy as np
 import pytest
 
 import ocp
+from ocp.convex.clarabel_program import ConeError
 from ocp.convex.station_keeping import station_keeping
 from ocp.flights.truth import TruthFlight
 from ocp.planner.model import Model
 from ocp.statement.problem import task_of
 from ocp.tuning import TUNING
+from problems import month_in_a_box
 from tests import reference
 from tests.scenarios import at_rest
 
@@ -17,14 +19,14 @@ STATION = at_rest(0, -300, 0)
 AIR = {"density_kg_m3": 3e-12, "altitude_m": AXIS_M - reference.RADIUS, "scale_height_km": 1e6}
 
 
-def model_with(*constraints, half_size_m=(500, 5000, 500)):
+def model_with(*constraints):
     """The chief gains a whole turn on one with no drag, and a deputy that coasted would gain 1,400 km on it."""
     problem = ocp.Problem(
         ocp.Orbit(a_m=AXIS_M, e=0.0008, i_deg=90),
         STATION,
         STATION,
         window=ocp.Window(duration_days=DAYS),
-        constraints=[ocp.Box(centre_m=STATION.position_m, half_size_m=half_size_m), *constraints],
+        constraints=[ocp.Box(centre_m=STATION.position_m, half_size_m=[500, 5000, 500]), *constraints],
         forces=[ocp.Drag(chief_m2_kg=1.8, deputy_m2_kg=1.89, **AIR)],
     )
     return Model.for_task(task_of(problem), TUNING)
@@ -50,17 +52,16 @@ def test_the_burns_keep_the_rules():
     assert not len(station_keeping(model_with(ocp.ThrustAxes(["R", "N"])).task))
 
 
-def test_a_step_from_a_start_that_needs_no_planes_is_still_banded(monkeypatch):
+def test_a_step_from_a_start_that_needs_few_planes_is_still_banded(monkeypatch):
     """A dense program of a month takes minutes and gigabytes."""
-    relaxation = model_with(half_size_m=[5000, 15000, 5000]).relaxation
+    relaxation = Model.for_task(task_of(month_in_a_box.problem), TUNING).relaxation
     assert relaxation.on_tables.is_in_reach
-    widths = []
-    solver = clarabel.DefaultSolver
+    entries_per_variable = []
 
-    def recording(quadratic, prices, matrix, *rest):
-        widths.append(np.diff(matrix.indptr).mean())
-        return solver(quadratic, prices, matrix, *rest)
+    def record_and_give_up(quadratic, prices, matrix, *_):
+        entries_per_variable.append(matrix.nnz / len(prices))
+        raise ConeError
 
-    monkeypatch.setattr(clarabel, "DefaultSolver", recording)
-    assert relaxation.convex_optimum.is_in_reach
-    assert 0 < max(widths) < 30
+    monkeypatch.setattr(clarabel, "DefaultSolver", record_and_give_up)
+    assert relaxation.convex_optimum is relaxation.on_tables
+    assert max(entries_per_variable) < 30
