@@ -55,7 +55,7 @@ class Tuning:
     held_precision: float = 3e-3  # Share at which one is steady
     one_unordered_in: int = 5  # Samples. The others keep the order of the guesses.
     budget_spare: float = 0.005  # Share of a budget that is left for burns to cost more than the any-count optimum
-    broken_path: float = 0.5  # Share. What a wary choice pays if its any-count optimum breaks a path
+    broken_path: float = 0.5  # Share. The penalty on a choice whose any-count optimum breaks a path
     rival_choice: float = 0.02  # Share. The coarse grid errs by half of this, so a dearer valley is not planned.
 
     # The convex loop

@@ -123,7 +123,8 @@ class ConeProgram:
     def solve(self, precise: bool = False) -> Solution:
         """The optimum. Raises `ConeError` if Clarabel finds none.
 
-        Iterative refinement is used if the answer must be `precise`, or if Clarabel fails without it.
+        Iterative refinement is used if the answer must be `precise`, or if Clarabel fails without it. If a solve that
+        need not be precise fails even so, Clarabel rescales the program.
         """
         prices = self._summed(self._prices)
         stiffness = self._summed(self._stiffness)

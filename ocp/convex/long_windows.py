@@ -26,7 +26,7 @@ def doubts(linear: Linearisation) -> Array:
     its planes more closely than that would spend fuel on their error.
     """
     errors = np.zeros(len(linear.rows))
-    if linear.task.stretches == 1:
+    if not linear.task.has_long_paths:
         return errors
     planes = slice(linear.first_plane, None)
     factors = linear.scaling.factors[planes]

@@ -118,7 +118,7 @@ class Relaxation:
 
         Long paths keep the deputies near, however far the tables' optimum strays.
         """
-        return self.task.stretches > 1 or self.is_linear
+        return self.task.has_long_paths or self.is_linear
 
     @cached
     def convex_optimum(self) -> Optimum:
@@ -129,7 +129,7 @@ class Relaxation:
         flown = linearised(self.convex, found.burns)
         if flown is None or flown.linear.shortfalls.inequalities < self.tuning.grid_gap:
             return found
-        if self.task.stretches > 1:
+        if self.task.has_long_paths:
             kept = linearised(self.convex, station_keeping(self.convex))
             if kept is not None and kept.violation < flown.violation:
                 flown = kept

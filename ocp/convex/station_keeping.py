@@ -13,15 +13,14 @@ from dataclasses import replace
 import numpy as np
 
 from models.formula import Array
-from models.vectors import Anchor, Equinoctial
+from models.vectors import Anchor
 from ocp.flights.burns import ALONG_TRACK, SAME_MOMENT_RAD, Burns
 from ocp.flights.grid import Boxes
-from ocp.flights.model import ModelFlight, chief_arc
+from ocp.flights.model import SEMI_MAJOR_AXIS, ModelFlight, chief_arc
 from ocp.statement.task import Task
 
 _BURNS_PER_ORBIT = 0.23  # In step with no whole number of orbits, so that the eccentricity does not build up
 _PASSES = 3  # The rate is right to about J2, so each leaves a few thousandths of the drift.
-_SEMI_MAJOR_AXIS = 0  # It comes first in either set of elements.
 
 
 def station_keeping(task: Task, count: int | None = None) -> Burns:
@@ -65,15 +64,14 @@ def _first_burns(task: Task, count: int | None) -> Burns:
 def _corrections(flight: ModelFlight, member: int, anomalies: Array) -> Array:
     """What to add to each of a member's burns, so that it neither gains nor loses on the chief until the next."""
     reference = flight.task.reference
-    element_set = reference.element_set
     moments = np.append(anomalies, reference.last)
     members = np.full(len(moments), member)
-    deputy = element_set.to_equinoctial(flight.read("elements", members, moments, moments), reference.body)
+    deputy = flight.read("elements", members, moments, moments)
     chief = flight.read("anchor", members, moments, moments)
-    leads_rad = Equinoctial.of(deputy.T).longitude - Anchor.of(chief.T).longitude
+    leads_rad = reference.mean_longitudes(deputy) - Anchor.of(chief.T).longitude
     rates = np.diff(leads_rad) / np.diff(reference.time(moments))
 
     places = flight.as_flown(anomalies)[:, None]
-    influence = element_set.influence.rows(chief_arc(reference), places, reference.constants)
-    rate_per_impulse = -1.5 * reference.mean_motion / reference.chief.a * influence[:, _SEMI_MAJOR_AXIS, ALONG_TRACK]
+    influence = reference.element_set.influence.rows(chief_arc(reference), places, reference.constants)
+    rate_per_impulse = -1.5 * reference.mean_motion / reference.chief.a * influence[:, SEMI_MAJOR_AXIS, ALONG_TRACK]
     return -np.diff(rates, prepend=0.0) / rate_per_impulse

@@ -86,8 +86,8 @@ class StepVariables:
         member_count = len(linear.task.members)
         self._first_burns = burns.owners.searchsorted(np.arange(member_count))
         self._stages: _Stages | None = None
-        is_tethered = linear.task.stretches > 1  # Those rows come later, and span the whole window.
-        has_many_rows = is_tethered or len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count
+        # Long paths also get `tether_rows`, which are added later and span the whole window.
+        has_many_rows = linear.task.has_long_paths or len(linear.rows.rows) > _MOST_DENSE_TERMS * member_count
         if has_many_rows and burns.greatest_count > 2 * _BURNS_PER_STAGE:
             self._stages = self._add_stages(program)
 

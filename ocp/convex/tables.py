@@ -19,13 +19,12 @@ from ocp.convex.successive import UNMET
 from ocp.evaluation.linearisation import Linearisation
 from ocp.evaluation.values import Values
 from ocp.flights.burns import Burns, Free
-from ocp.flights.model import ModelFlight
+from ocp.flights.model import SEMI_MAJOR_AXIS, ModelFlight
 from ocp.progress import checkpoint
 from ocp.statement.task import Task
 
 _MOST_STEPS = 14  # Each about squares the primer's excess over one; three are usual.
 _SLIGHT_DRIFT_RAD = 1e-4  # Along the track, over the window. The tables err by about as much.
-_SEMI_MAJOR_AXIS = 0  # It comes first in either set of elements.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +74,12 @@ class Tables:
         """
         reference = self.task.reference
         arcs = np.array([member.arc for member in self.task.members])
-        drift_rates = 1.5 * np.abs(arcs[:, _SEMI_MAJOR_AXIS] / reference.chief.a - 1)  # Kepler's third law
+        drift_rates = 1.5 * np.abs(arcs[:, SEMI_MAJOR_AXIS] / reference.chief.a - 1)  # Kepler's third law
         if drift_rates.max() * (reference.last - reference.first) < _SLIGHT_DRIFT_RAD:
             return None
 
         level_arcs = arcs.copy()
-        level_arcs[:, _SEMI_MAJOR_AXIS] = reference.chief.a
+        level_arcs[:, SEMI_MAJOR_AXIS] = reference.chief.a
         targets = self.task.keeping(lambda _, part: part.role == "target")
         drifting = Values(ModelFlight(targets, Burns.none(reference.last), arcs))
         level = Values(ModelFlight(targets, Burns.none(reference.last), level_arcs))

@@ -129,7 +129,7 @@ class Scaler:
         if not speed:  # With no delta-v yet, the worst violation says how much will be needed.
             speed = float((unmet_by(rows.values, equal) * factors).max(initial=0))
         speed = max(speed, self.least_speed)
-        if self._layout.values.task.stretches > 1:
+        if self._layout.values.task.has_long_paths:
             worst = (-rows.values * factors)[first_plane:].max(initial=0) / speed
             factors[first_plane:] /= max(1.0, worst / _MOST_SHORTFALL)
 

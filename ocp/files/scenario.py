@@ -118,17 +118,17 @@ def _target_from(table: dict[str, Any], folder: Path | None) -> Placement | Orbi
     return read_table(Periodic, table)
 
 
-def _listed(key: str, listed: Any, each: str, limit: int) -> list[Any]:
+def _listed(key: str, listed: Any, each: str, plural: str, limit: int) -> list[Any]:
     """The tables under a name in double brackets, of which there is one for `each` thing."""
     if not isinstance(listed, list):
         raise InputError(key, f"needs double brackets, [[{key}]], once for each {each}")
-    limits.check(key, len(listed), limit, key.removeprefix("chief_"))
+    limits.check(key, len(listed), limit, plural)
     return listed
 
 
 def _chief_burns(listed: Any) -> list[Impulse]:
     burns = []
-    for number, entry in enumerate(_listed("chief_burns", listed, "burn", limits.LIST_LENGTH), 1):
+    for number, entry in enumerate(_listed("chief_burns", listed, "burn", "burns", limits.LIST_LENGTH), 1):
         with within(f"chief_burns[{number}]"):
             burns.append(read_table(Impulse, as_table(entry)))
     return burns
@@ -226,7 +226,7 @@ def problem_from(document: Any, folder: Path | None, made: type[AnyProblem]) -> 
 
     chief = read("chief", Orbit)
     fields, at = _deputy_fields(tables, folder)
-    listed = _listed("deputies", tables.get("deputies", []), "deputy", limits.DEPUTIES)
+    listed = _listed("deputies", tables.get("deputies", []), "deputy", "deputies", limits.DEPUTIES)
     deputies = []
     for number, entry in enumerate(listed, 1):
         with within(f"deputies[{number}]"):

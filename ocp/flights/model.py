@@ -39,6 +39,8 @@ from ocp.statement.reference import Reference
 from ocp.statement.task import Task
 from ocp.vocabulary.symbols import Kind
 
+SEMI_MAJOR_AXIS = 0  # It comes first in either set of elements.
+
 # The inputs that a reading and a burn are differentiated by: the arc, the anomaly, and for a burn its impulse.
 ARC_INPUTS = slice(0, 6)
 MOMENT_INPUT = 6

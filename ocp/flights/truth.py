@@ -18,11 +18,10 @@ import numpy as np
 from models.formula import Array, cached
 from models.frames import eci_to_relative, kick
 from models.truth.flight import Flight, Kick, fly, fly_thruster
-from models.vectors import Equinoctial
 from ocp.flights.burns import SAME_MOMENT_RAD, Burns
 from ocp.flights.extremes import lowest_altitude
 from ocp.flights.grid import PER_ORBIT, even_anomalies, is_long
-from ocp.flights.model import ModelFlight, chief_arc
+from ocp.flights.model import SEMI_MAJOR_AXIS, ModelFlight, chief_arc
 from ocp.statement.environment import thruster_of
 from ocp.statement.reference import OfTime
 from ocp.statement.task import Task
@@ -147,27 +146,26 @@ class TruthFlight:
             states[own] = deputy.coast_states(fired[own], times[own])
         return states
 
-    def _longitudes(self, elements: Array) -> Array:
-        reference = self.task.reference
-        return Equinoctial.of(reference.element_set.to_equinoctial(elements, reference.body).T).longitude
-
     def _lead_rad(self, kind: Kind, member: int, flight: Flight) -> OfTime:
         """The angle by which a flight is ahead of the model's reading of it."""
         reference = self.task.reference
 
         def modelled(times: Array) -> Array:
             anomalies = reference.anomaly(times)
-            return self._longitudes(self.model.read(kind, np.full(len(times), member), anomalies, anomalies))
+            return reference.mean_longitudes(self.model.read(kind, np.full(len(times), member), anomalies, anomalies))
 
         if (kind, member) not in self._leads:
             self._leads[kind, member] = reference.lead_of(flight, modelled, self.end)
         return self._leads[kind, member]
 
     def _mean_elements(self, states: Array, near: Array, leads_rad: Array) -> Array:
-        """Mean elements of ECI states, in the set that burns are planned in, that are about so far ahead of `near`."""
+        """Mean elements of ECI states, in the set that burns are planned in.
+
+        Their whole turns are those of the elements `near`, once these are moved ahead by `leads_rad`.
+        """
         reference = self.task.reference
         element_set = reference.element_set
-        equinoctial = reference.mean_elements(states, self._longitudes(near) + leads_rad)
+        equinoctial = reference.mean_elements(states, reference.mean_longitudes(near) + leads_rad)
         return element_set.from_equinoctial(equinoctial, near, reference.body)
 
     def learnt(self) -> Task:
@@ -239,7 +237,7 @@ class TruthFlight:
 
 def _lead(anomalies: Array, times: Array, elements: Array) -> Callable[[Array], Array]:
     """The time that a satellite gains as its semi-major axis a falls. By Kepler's third law, its rate is -3 da / 2a."""
-    axes = elements[:, 0]
+    axes = elements[:, SEMI_MAJOR_AXIS]
     rates = -1.5 * (axes / axes[0] - 1)
     leads = np.append(0.0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
     return lambda wanted: np.interp(wanted, anomalies, leads)

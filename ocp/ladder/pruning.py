@@ -22,13 +22,14 @@ _LEAST_SLOW_STRIDE = 0.15  # Of the burns: fewer are not worth a slow descent
 
 def pruned(candidate: Candidate, search: Search, has_count: bool) -> Candidate:
     """A candidate without spare burns. With no count, also without those of a long train that save little."""
-    is_a_train_on_station = candidate.task.stretches > 1 and candidate.burns.greatest_count > search.tuning.most_climbed
-    if is_a_train_on_station and not has_count:  # Dozens can be spare, and they go faster together.
-        return _with_shorter_trains(candidate, search)
-    lightest = candidate if _is_slow(candidate, search) else _without_spare_burns(candidate, search)
+    is_a_train = candidate.burns.greatest_count > search.tuning.most_climbed
+    # On long paths dozens of burns can be spare, and shortening the train drops them faster than one by one.
+    has_dozens_to_spare = candidate.task.has_long_paths and is_a_train and not has_count
+    if not has_dozens_to_spare and not _is_slow(candidate, search):
+        candidate = _without_spare_burns(candidate, search)
     if not has_count:
-        lightest = _with_shorter_trains(lightest, search)
-    return lightest
+        candidate = _with_shorter_trains(candidate, search)
+    return candidate
 
 
 def _is_slow(candidate: Candidate, search: Search) -> bool:

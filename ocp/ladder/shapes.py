@@ -34,7 +34,7 @@ class Shapes:
         is_a_train = shape.greatest_count > self._tuning.long_train
         if route.primer is not None and may_be_dependent(shape, route.primer):
             fewest = self.gathered(independent(impulses, route.primer))
-            may_be_far_off = is_a_train or self._task.stretches > 1
+            may_be_far_off = is_a_train or self._task.has_long_paths
             if len(fewest) < len(shape) and not (may_be_far_off and self._is_far_off(fewest)):
                 yield fewest
         if is_a_train:
@@ -55,8 +55,7 @@ class Shapes:
 
     def in_place_of(self, more: Burns, fewer: Burns) -> Burns:
         """A seed with fewer burns. On long paths it keeps the drift, or the deputy would be carried far from them."""
-        has_long_paths = self._task.stretches > 1
-        return with_the_drift_of(more, fewer, self._task.reference) if has_long_paths else fewer
+        return with_the_drift_of(more, fewer, self._task.reference) if self._task.has_long_paths else fewer
 
     def _with_last_burn(self, burns: Burns) -> Burns:
         """With a burn at the end, if that sets when the target holds, whatever its size."""

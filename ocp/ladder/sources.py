@@ -99,8 +99,12 @@ def from_any_count_optimum(rung: Rung) -> list[Candidate]:
 
 
 def from_station_keeping(rung: Rung) -> list[Candidate]:
-    """On long paths, burns at even times that cancel the drift. Merging leaves them uneven, which few cannot afford."""
-    if rung.task.stretches == 1 or rung.count == limits.BURNS:
+    """For a count on long paths: burns at even times that cancel the drift.
+
+    Merging leaves uneven gaps, and in the longest of them the deputy drifts out of its zone.
+    """
+    has_count = rung.count < limits.BURNS
+    if not (rung.task.has_long_paths and has_count):
         return []
     seed = rung.search.with_free_variables(station_keeping(rung.task, rung.count))
     return rung.descended([seed], "station keeping")

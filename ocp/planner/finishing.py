@@ -89,7 +89,7 @@ class Result:
         if not self.is_feasible:
             return False
         # Along long paths, the miss at the end is one of many rows, and only the cost tells of them all.
-        if self.predicted.task.stretches == 1 and self.model_error.size > tuning.model_error:
+        if not self.predicted.task.has_long_paths and self.model_error.size > tuning.model_error:
             return False
         if self.judged is self.predicted:
             return self.model_error.cost <= tuning.cost_error

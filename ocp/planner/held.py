@@ -150,13 +150,13 @@ def holding(task: Task, choice: Free) -> Task:
 class _Merit:
     """From a point of the unit cube, which spans the variables' ranges, to the cost of its any-count optimum.
 
-    A `wary` merit also counts against that optimum what it ignores: the `count` of burns, and any further paths.
+    That optimum ignores the `count` of burns and any further paths. A `penalised` merit adds a price for both.
     """
 
-    def __init__(self, model: Model, variables: list[Held], count: int | None, wary: bool) -> None:
+    def __init__(self, model: Model, variables: list[Held], count: int | None, penalised: bool) -> None:
         self._model = model
         self._count = count
-        self._wary = wary
+        self._penalised = penalised
         self._variables = variables
         self._lower, self._upper = np.array([(each.lower, each.upper) for each in variables]).T
         relaxation = model.unlimited
@@ -201,7 +201,7 @@ class _Merit:
                 return _UNMET * (1 + max(unmet, over_budget))
             if not self._model.is_on_fuel:
                 return self._true_cost(replace(burns, free={**burns.free, **choice}))
-            return self._with_what_is_ignored(burns, fuel, choice) if self._wary else fuel
+            return self._penalised_fuel(burns, fuel, choice) if self._penalised else fuel
         except (InputError, ConeError):  # Such as a moment before the window
             return math.inf
 
@@ -217,7 +217,7 @@ class _Merit:
         unmet = 0.0 if found.is_in_reach else found.primer.outcome.unmet
         return found.burns, found.burns.fuel(task.by_components), unmet
 
-    def _with_what_is_ignored(self, burns: Burns, fuel: float, choice: Free) -> float:
+    def _penalised_fuel(self, burns: Burns, fuel: float, choice: Free) -> float:
         """The fuel of one deputy's few burns, if the count is low; and a penalty if the optimum breaks a path."""
         model = self._model
         is_screened = len(model.task.members) == 1 and not self.with_paths
@@ -244,18 +244,18 @@ def _descended(merit: _Merit, simplex: Array, evaluations: int) -> tuple[float, 
     return found.fun, found.final_simplex[0]
 
 
-def best_choices(model: Model, variables: list[Held], burns: int | None, wary: bool) -> list[Choice]:
-    """The bottoms of the best few valleys, cheapest first. See `_Merit` for the count of `burns`, and `wary`."""
+def best_choices(model: Model, variables: list[Held], count: int | None, penalised: bool) -> list[Choice]:
+    """The bottoms of the best few valleys, cheapest first. See `_Merit` for `count` and `penalised`."""
     tuning = model.tuning
-    merit = _Merit(model, variables, burns, wary)
-    count = len(variables)
+    merit = _Merit(model, variables, count, penalised)
+    dimensions = len(variables)
     work = tuning.held_work_on_paths if merit.with_paths else tuning.held_work
     window_rad = model.task.reference.last - model.task.reference.first
     edge = min(_FIRST_SIMPLEX_RAD / window_rad, _LARGEST_SIMPLEX)
 
     with doing("choosing the moments"):
         tried = sorted(
-            ((merit(point), point) for point in merit.spread(work.samples * count)), key=lambda each: each[0]
+            ((merit(point), point) for point in merit.spread(work.samples * dimensions)), key=lambda each: each[0]
         )
         runs: list[tuple[float, Array]] = []
         for value, point in tried:
@@ -266,13 +266,13 @@ def best_choices(model: Model, variables: list[Held], burns: int | None, wary: b
         for survivors, evaluations in work.heats:
             if must_hurry():
                 break
-            runs = [_descended(merit, simplex, evaluations * count) for _, simplex in runs[:survivors]]
+            runs = [_descended(merit, simplex, evaluations * dimensions) for _, simplex in runs[:survivors]]
             runs.sort(key=lambda run: run[0])
 
     points: list[Array] = []
     choices = []
     for value, (point, *_) in runs:
-        is_promising = value <= runs[0][0] + tuning.rival_choice * abs(runs[0][0]) and value < _UNMET
+        is_promising = value <= raised_by(tuning.rival_choice, runs[0][0]) and value < _UNMET
         if is_promising and all(np.abs(point - other).max() > _SAME_CHOICE for other in points):
             history.note("relaxation", "held variables", None, value, None)
             points.append(point)

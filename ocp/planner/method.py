@@ -104,7 +104,7 @@ def _with_held_variables(
     model: Model, variables: list[Held], request: Request, incumbent: Incumbent
 ) -> tuple[list[Burns], bool]:
     """The burns for the best few choices of some variables, and whether a search with them free could add nothing."""
-    choices = best_choices(model, variables, request.count, wary=False)
+    choices = best_choices(model, variables, request.count, penalised=False)
     plans = _plans_for(choices, model, request, incumbent)
     if not choices:
         return plans, False
@@ -117,7 +117,7 @@ def _with_held_variables(
         return best is not None and best.final.burns in plans and best.judged.cost <= enough
 
     if not is_settled() and model.is_on_fuel and not must_hurry():
-        plans += _plans_for(best_choices(model, variables, request.count, wary=True), model, request, incumbent)
+        plans += _plans_for(best_choices(model, variables, request.count, penalised=True), model, request, incumbent)
     return plans, is_settled() and request.guess is None
 
 

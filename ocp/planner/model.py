@@ -61,7 +61,7 @@ class Model:
         if not task.reference.around.is_perturbed:
             return cls(task, tuning)
         model = cls(with_coasting_drift(task), tuning)
-        return model._with_drift_on_station() if model.task.stretches > 1 else model
+        return model._with_drift_on_station() if model.task.has_long_paths else model
 
     def _with_drift_on_station(self) -> "Model":
         """Over a long window, a coasting deputy drifts to where the forces differ from those on its path.

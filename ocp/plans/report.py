@@ -106,15 +106,20 @@ def _is_only_searched(plan: Record) -> bool:
 
 def _margin_table(plan: Record) -> Part:
     """Constraints that share a name are numbered, in the order in which they were stated."""
-    has_several_deputies = bool(plan.problem.deputies)
+    header = ["constraint", "margin in the replay"]
+    if plan.problem.deputies:
+        header.append("deputy")
     totals = Counter(margin.name for margin in plan.margins)
     seen: Counter[str] = Counter()
     rows = []
     for margin in plan.margins:
         seen[margin.name] += 1
         name = margin.name if totals[margin.name] == 1 else f"{margin.name} {seen[margin.name]}"
-        rows.append([name, f"{margin.margin:z.4g} {margin.unit}".rstrip(), *[margin.deputy] * has_several_deputies])
-    return Columns(["constraint", "margin in the replay", *["deputy"] * has_several_deputies], rows)
+        row = [name, f"{margin.margin:z.4g} {margin.unit}".rstrip()]
+        if plan.problem.deputies:
+            row.append(margin.deputy)
+        rows.append(row)
+    return Columns(header, rows)
 
 
 def sections_of(plan: Record) -> list[Section]:

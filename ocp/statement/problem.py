@@ -135,13 +135,12 @@ class Statement:
             if deputy.name in names:
                 raise InputError("deputies.name", f"{deputy.name!r} is used twice")
             names.add(deputy.name)
+        last_burn_key = "target.at" if self.at == "last_burn" else "cost.kind"
         if len(self.deputies) > 1 and _ends_at_last_burn(self):
-            key = "target.at" if self.at == "last_burn" else "cost.kind"
-            raise InputError(key, "several deputies must all arrive at the window's end")
+            raise InputError(last_burn_key, "several deputies must all arrive at the window's end")
         if any(isinstance(deputy.target, Periodic) for deputy in fleet_of(self)):
             if _ends_at_last_burn(self):
-                key = "target.at" if self.at == "last_burn" else "cost.kind"
-                raise InputError(key, "a periodic target holds at the window's end, which sets its period")
+                raise InputError(last_burn_key, "a periodic target holds at the window's end, which sets its period")
             if self.assign and len(self.deputies) > 1:
                 raise InputError("fleet.assign", "a periodic target is a deputy's own start, so no other can take it")
 

@@ -144,6 +144,10 @@ class Reference:
         """The inverse of `state_of`."""
         return CALIBRATED.mean_elements(turned_by(self.around.equator, states), near_longitude, self.body)
 
+    def mean_longitudes(self, elements: Array) -> Array:
+        """For rows of mean elements in the set that burns are planned in."""
+        return Equinoctial.of(self.element_set.to_equinoctial(elements, self.body).T).longitude
+
     def locate(
         self, placement: Placement, anchor: Array, chief: Array, periodic: OsculatingMap = CALIBRATED
     ) -> tuple[Array, Array]:
@@ -186,7 +190,7 @@ class Reference:
 
         A state alone does not tell those, and weeks of drag move a satellite by several. So they are counted.
         """
-        if not (self.around.is_perturbed or self.around.chief_burns):
+        if not self.around.is_perturbed:
             return np.zeros_like
         orbits = math.ceil(end_s * self.mean_motion / math.tau)
         times = np.linspace(0, end_s, orbits + 1)
@@ -197,7 +201,7 @@ class Reference:
 
     @cached
     def chief_lead_rad(self) -> OfTime:
-        """The chief's `lead_of`."""
+        """From times to the angle by which the flown chief is ahead of its mean-element model."""
         return self.lead_of(self.flight, lambda times: Anchor.of(self.anchor(times).T).longitude, self.end_time)
 
     def true_anchors(self, times: Array) -> Array:

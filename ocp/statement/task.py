@@ -61,6 +61,11 @@ class Task:
     goal: Goal | None = None
     may_lap: bool = False  # Whether a deputy may gain or lose whole turns on the chief, as in a large transfer
 
+    @property
+    def has_long_paths(self) -> bool:
+        """Whether convex paths, such as a box, confine the deputies for more than one stretch."""
+        return self.stretches > 1
+
     def parts(self) -> Iterator[tuple[int, Part]]:
         """Every member's cost, and then their requirements, each with the member's index."""
         yield from ((index, member.cost) for index, member in enumerate(self.members) if member.cost)
